@@ -15,12 +15,15 @@ MAY_IMPORT = {
     "datasets": set(),
     "de": {"core"},
     "baselines": {"core", "de"},
-    "pp": {"de"},
-    "io": {"core", "de"},
-    "tl": {"core", "de", "pp", "sim"},
-    "get": {"core", "de", "baselines", "pp", "tl"},
-    "pl": {"core", "de", "baselines", "pp", "tl", "get"},
-    "cli": {"de", "datasets", "pp", "tl", "get", "io", "pl"},
+    "_access": {"de"},
+    "_reported": {"core", "de"},
+    "_store": {"core", "de", "_access"},
+    "pp": {"de", "_access"},
+    "io": {"core", "de", "_reported"},
+    "tl": {"core", "de", "sim", "_access", "_reported", "_store"},
+    "get": {"core", "de", "baselines", "_access", "_store"},
+    "pl": {"core", "de", "baselines", "_access", "_store", "get"},
+    "cli": {"de", "datasets", "_access", "_store", "tl", "get", "io", "pl"},
 }
 
 

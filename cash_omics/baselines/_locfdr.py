@@ -11,8 +11,8 @@ from scipy.special import ndtr
 from scipy.stats import iqr, norm
 
 from .._typing import Floats
-from ..core._fit import spread_over
 from ..core._posterior import tail_means
+from ..core._result import spread_over
 from ._input import observed
 
 _MIN_TESTS = 200

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from .._typing import Bools, Floats
 from .._warnings import DataWarning, warn
-from ..core._fit import spread_over
+from ..core._result import spread_over
 from ._input import observed
 
 # Equal to R's seq(0.05, 0.95, 0.05) to the last bit, which decides on which side a rounded p-value falls.

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from anndata import AnnData
 
 from .. import datasets, get, io, pl, tl
+from .._access._labels import column, in_memory
+from .._store._records import Comparison
 from .._warnings import DataWarning, warn
 from ..pl._report_figures import png
-from ..pp._labels import column, in_memory
-from ..tl._comparisons import Comparison
 from ._console import Console
 from ._folder import check_targets, staged, writing_to
 from ._inputs import input_format, known_name, prepare_columns, read_anndata

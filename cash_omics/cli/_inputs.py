@@ -8,8 +8,8 @@ from typing import Any, Literal
 import anndata
 from anndata import AnnData
 
-from ..de._reported_columns import simplified
-from ..pp._labels import as_labels, column, in_memory
+from .._access._labels import as_labels, column, in_memory
+from .._messages import simplified
 
 Format = Literal["h5ad", "zarr", "table"]
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._version import __version__
+from ._reading_arguments import add_columns, add_reading, number_or_name
 
 
 class _Parser(argparse.ArgumentParser):
@@ -50,16 +51,16 @@ def build_parser() -> argparse.ArgumentParser:
     _add_design(de)
     _add_test(de)
     _add_model(de, "de")
-    _add_reading(de)
+    add_reading(de)
     _add_output(de, "de")
 
     fit = command("fit", "fit the model to another tool's results", "TABLE -o DIR")
     fit.add_argument(
         "input", metavar="TABLE", type=_path, help="every gene of one comparison: CSV, TSV or xlsx"
     )
-    _add_columns(fit)
+    add_columns(fit)
     _add_model(fit, "fit")
-    _add_reading(fit)
+    add_reading(fit)
     _add_output(fit, "fit")
     return parser
 
@@ -95,19 +96,6 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add("--n-jobs", metavar="N", type=int, help="cores to use (default: -1, all)")
 
 
-def _add_columns(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "columns", "Those of DESeq2, PyDESeq2, edgeR and limma are recognised without these."
-    ).add_argument
-    add("--effect", metavar="COL", help="unshrunken effects, such as log2 fold changes")
-    add("--se", metavar="COL", help="their standard errors")
-    add("--pvalue", metavar="COL", help="unadjusted two-sided p-values")
-    add("--df", metavar="N|COL", type=_number_or_name, help="degrees of freedom (default: recovered)")
-    add("--group", metavar="LABEL", help="what to call the group in the outputs")
-    add("--reference", metavar="LABEL", help="what to call the reference")
-    add("--no-check", dest="check", action="store_false", help="accept a table that seems cut or shrunken")
-
-
 def _add_model(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument_group("model").add_argument
     add("--likelihood", choices=["normal", "t"], help="t has more power in small studies (default: normal)")
@@ -118,14 +106,6 @@ def _add_model(parser: argparse.ArgumentParser, command: str) -> None:
     add("--rho", metavar="X", type=float, help="how the penalty grows with their order (default: 0.5)")
     add("--null-weight", metavar="X", type=float, help="prior weight on no effect (default: 10)")
     add("--solver", choices=["sqp", "conic"], help="(default: sqp)")
-
-
-def _add_reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading tables").add_argument
-    add("--gene", metavar="COL", help="the column of gene names (default: the first suitable one)")
-    add("--sheet", metavar="NAME", help="the worksheet, in a workbook with several tables")
-    add("--encoding", metavar="NAME", help="the code page of files that are not Unicode, such as cp1251")
-    add("--decimal", metavar="MARK", choices=[".", ","], help="'.' or ',', where 1,234 could be either")
 
 
 def _add_output(parser: argparse.ArgumentParser, command: str) -> None:
@@ -159,13 +139,6 @@ def _path(text: str) -> Path:
     return Path(text).expanduser()
 
 
-def _number_or_name(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
 def _factors(text: str) -> int | str:
     if text != "auto" and not text.isdecimal():
         raise argparse.ArgumentTypeError(f"expected a whole number or auto, not {text!r}")
@@ -173,7 +146,7 @@ def _factors(text: str) -> int | str:
 
 
 def _rate(text: str) -> float:
-    rate = _number_or_name(text)
+    rate = number_or_name(text)
     if isinstance(rate, str) or not 0 < rate < 1:
         raise argparse.ArgumentTypeError(f"expected a number between 0 and 1, such as 0.05, not {text!r}")
     return rate

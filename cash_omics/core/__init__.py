@@ -2,9 +2,9 @@
 
 from ._api import ash, cash, ecn
 from ._basis import gaussian_derivatives
-from ._fit import CashFit
 from ._noise import Noise, NoiseFit
 from ._prior import Prior
+from ._result import CashFit
 from ._student import effective_se, t_to_z, z_to_t
 
 __all__ = [

@@ -3,10 +3,10 @@
 from numpy.typing import ArrayLike
 
 from .._warnings import ConvergenceWarning, DataWarning, warn
-from ._fit import CashFit
-from ._fitting import fit_model
+from ._estimation import fit_model
 from ._inputs import Inputs, read_inputs
 from ._noise import NoiseFit
+from ._result import CashFit
 from ._settings import Settings, Solver
 
 

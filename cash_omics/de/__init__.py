@@ -1,11 +1,11 @@
 """Gene-wise tests on arrays. Internal: `tl` is the public way in."""
 
-from ._custom import GeneModel
-from ._design import build_design, slope_design
-from ._moderation import moderate
 from ._statistics import benjamini_hochberg, tests_from_t
-from ._test_genes import TestName, test_genes
 from ._types import Design, DesignError, GeneTests, LinearModel, Scale
+from ._variance_prior import moderate
+from .design._groups import build_design, slope_design
+from .genewise._custom import GeneModel
+from .genewise._test_genes import TestName, test_genes
 
 __all__ = [
     "Design",

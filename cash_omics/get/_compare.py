@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._access._labels import Label
+from .._messages import listing
+from .._store import Stored
+from .._store._lookup import label_columns, matching
 from .._warnings import DataWarning, warn
 from ..core import ash
-from ..pp._labels import Label, listing
-from ..tl._store import Stored
-from ._lookup import label_columns, matching
 
 _METHODS = ("cash", "locfdr", "bh", "storey", "ash")
 

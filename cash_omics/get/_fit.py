@@ -2,11 +2,11 @@
 
 from anndata import AnnData
 
+from .._access._labels import Label
+from .._store import Stored
+from .._store._lookup import only
+from .._store._records import Diagnostics
 from ..core import CashFit
-from ..pp._labels import Label
-from ..tl._diagnostics import Diagnostics
-from ..tl._store import Stored
-from ._lookup import only
 
 
 def fit(

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..pp._labels import Label, column, in_memory
-from ..tl._store import Stored
-from ._lookup import label_columns, matching
+from .._access._labels import Label, column, in_memory
+from .._store import Stored
+from .._store._lookup import label_columns, matching
 
 
 def results(

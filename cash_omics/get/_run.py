@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from ..tl._store import Stored
-from ._lookup import label_columns
+from .._store import Stored
+from .._store._lookup import label_columns
 
 
 def summary(adata: AnnData, *, key: str = "cash", fdr: float = 0.1) -> pd.DataFrame:

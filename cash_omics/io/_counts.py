@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._messages import listing, simplified
 from .._typing import Floats
 from .._warnings import DataWarning, warn
-from ..de._reported_columns import listing, simplified
 from ._genes import gene_column, is_row_numbers, warn_about_names
 from ._htseq import count_files, is_summary_row, read_count_files
 from ._samples import Match, best_match, matched_obs, read_sheet, short_names, typed_column

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from .._reported._checks import check_single
+from .._reported._columns import find_column
+from .._reported._tests import frame_reader, reported_tests
 from .._warnings import DataWarning, warn
-from ..de._reported import frame_reader, reported_tests
-from ..de._reported_checks import check_single
-from ..de._reported_columns import find_column
 from ._genes import gene_column, warn_about_names
 from ._table import Decimal, FilePath, read_table
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from .._messages import listing, simplified
+from .._reported._columns import find_column
 from .._warnings import DataWarning, warn
-from ..de._reported_columns import find_column, listing, simplified
 from ._table import Table
 
 _GENE_COLUMN = re.compile(

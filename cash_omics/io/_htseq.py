@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from natsort import natsorted
 
+from .._messages import listing
 from .._typing import Floats
-from ..de._reported_columns import listing
 from ._table import Decimal, read_table
 
 _SUMMARY_ROW = re.compile(

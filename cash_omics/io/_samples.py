@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from natsort import natsorted
 
+from .._messages import listing
 from .._warnings import DataWarning, warn
-from ..de._reported_columns import listing
 from ._numbers import is_number
 from ._table import FilePath, Table, read_table
 

@@ -10,7 +10,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..pp._labels import as_list, match_level, not_found
+from .._access._labels import as_list, match_level
+from .._messages import not_found
 from ._arguments import documented
 from ._comparisons import Levels, check_room
 from ._figure import canvas, divide, finish

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from .._typing import Bools, Floats
 from ._arguments import RATE_NAMES, Rate, check_count, check_probability, check_rate
-from ._comparisons import Comparison, best_first, known_genes, rows_of
+from ._comparisons import PlottedComparison, best_first, known_genes, rows_of
 from ._labels import label_points
 from ._style import BLUE, DARK, LIGHT, VERMILION, Style
 
@@ -25,7 +25,11 @@ class Calls:
 
     @classmethod
     def checked(
-        cls, comparisons: Sequence[Comparison], rate: Rate, threshold: float, labels: int | Sequence[str]
+        cls,
+        comparisons: Sequence[PlottedComparison],
+        rate: Rate,
+        threshold: float,
+        labels: int | Sequence[str],
     ) -> Self:
         check_rate(rate)
         check_probability(threshold, "threshold")

@@ -11,13 +11,14 @@ from anndata import AnnData
 from scipy.special import ndtr
 
 from .. import get
+from .._access._labels import Label, as_list
+from .._messages import listing
+from .._store import Stored
+from .._store._lookup import matching
+from .._store._records import Diagnostics
 from .._typing import Floats, Ints
 from ..core import CashFit
 from ..de import benjamini_hochberg
-from ..get._lookup import matching
-from ..pp._labels import Label, as_list, listing
-from ..tl._diagnostics import Diagnostics
-from ..tl._store import Stored
 
 Source: TypeAlias = AnnData | CashFit
 Levels = Label | Sequence[Label] | None
@@ -26,7 +27,7 @@ MAX_COMPARISONS = 100
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PlottedComparison:
     title: str
     effect_name: str
     fit: CashFit
@@ -46,12 +47,12 @@ class Comparison:
 
 def select(
     source: Source, group: Levels, within: Levels, key: str, gene_symbols: str | None = None
-) -> list[Comparison]:
+) -> list[PlottedComparison]:
     """The comparisons that a plot's arguments name."""
     if isinstance(source, CashFit):
         if any(argument is not None for argument in (group, within, gene_symbols)):
             raise ValueError("group, within and gene_symbols need an AnnData: a fit is a single comparison.")
-        return [Comparison("", "Effect", source, Diagnostics(), partial(_results_of, source))]
+        return [PlottedComparison("", "Effect", source, Diagnostics(), partial(_results_of, source))]
     if not isinstance(source, AnnData):
         raise TypeError(
             "Plots take an AnnData annotated by co.tl.cash_de, or the fit that co.cash returns; "
@@ -61,7 +62,7 @@ def select(
     chosen = [stored.comparisons[i] for i in matching(stored, group, within)]
     check_room(len(chosen), MAX_COMPARISONS)
     return [
-        Comparison(
+        PlottedComparison(
             str(each),
             r"$\log_2$ fold change" + (" per unit" if each.reference is None else ""),
             get.fit(source, each.group, within=each.within, key=key),
@@ -98,7 +99,7 @@ def rows_of(table: pd.DataFrame, names: Sequence[str]) -> Ints:
     return np.argsort(places, kind="stable")[: np.count_nonzero(~np.isnan(places))]
 
 
-def known_genes(comparisons: Sequence[Comparison], names: Iterable[str]) -> list[str]:
+def known_genes(comparisons: Sequence[PlottedComparison], names: Iterable[str]) -> list[str]:
     """`names` as a list, once each is known to be tested in at least one comparison."""
     wanted = [str(name) for name in as_list(names)]
     unknown = set(wanted)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .. import get
 from ._arguments import check_probability, documented
-from ._comparisons import Comparison, Levels, Source, select
+from ._comparisons import Levels, PlottedComparison, Source, select
 from ._discoveries import draw_discoveries
 from ._ecdf import ECDF_LEGEND, draw_ecdf
 from ._figure import canvas, divide, finish
@@ -74,7 +74,7 @@ def diagnostics(
     return finish(figure, ax, show)
 
 
-def _verdict(comparison: Comparison) -> list[tuple[str, str]]:
+def _verdict(comparison: PlottedComparison) -> list[tuple[str, str]]:
     checks = comparison.diagnostics
     facts = [f"{len(comparison.table):,} tested"]
     if np.isfinite(checks.residual_df):
@@ -89,7 +89,7 @@ def _verdict(comparison: Comparison) -> list[tuple[str, str]]:
     return [("; ".join(facts) + ".", DARK), *(warnings or [("The fit converged, with no warning.", DARK)])]
 
 
-def _overall_verdict(comparisons: list[Comparison]) -> list[tuple[str, str]]:
+def _overall_verdict(comparisons: list[PlottedComparison]) -> list[tuple[str, str]]:
     flagged = sum(bool(findings_of(comparison)) for comparison in comparisons)
     verdict = (
         (f"{flagged} with warnings.", VERMILION) if flagged else ("All converged, with no warning.", DARK)
@@ -109,8 +109,8 @@ def _write(ax: Axes, title: str, lines: list[tuple[str, str]]) -> None:
         ax.text(0, 1 - (row + 1.5) * step, line, color=colour, **style)
 
 
-def _draw_views(ax: Axes, *, comparison: Comparison, fdr: float) -> None:
-    views: tuple[tuple[str, Callable[[Axes, Comparison], str], Style | None], ...] = (
+def _draw_views(ax: Axes, *, comparison: PlottedComparison, fdr: float) -> None:
+    views: tuple[tuple[str, Callable[[Axes, PlottedComparison], str], Style | None], ...] = (
         ("z-scores", draw_z_histogram, UPPER_LEFT),
         ("z-scores, log scale", partial(draw_z_histogram, log=True), None),
         ("Tails", draw_ecdf, ECDF_LEGEND),

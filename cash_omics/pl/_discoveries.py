@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ._arguments import check_probability, documented
-from ._comparisons import Comparison, Levels, Source, select
+from ._comparisons import Levels, PlottedComparison, Source, select
 from ._figure import draw_each
 from ._style import BLUE, DARK, FITTED, GUIDE, UPPER_LEFT, decorate
 
@@ -49,7 +49,7 @@ def discoveries(
     return draw_each(select(adata_or_fit, group, within, key), draw, legend=UPPER_LEFT, ax=ax, show=show)
 
 
-def draw_discoveries(ax: Axes, comparison: Comparison, *, fdr: float) -> str:
+def draw_discoveries(ax: Axes, comparison: PlottedComparison, *, fdr: float) -> str:
     table, thresholds = comparison.table, np.linspace(0, min(2 * fdr, 1), 401)
     most = 5
     for rate, style in _CURVES:

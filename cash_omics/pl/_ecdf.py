@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from .._typing import Floats
 from ._arguments import documented
-from ._comparisons import Comparison, Levels, Source, select
+from ._comparisons import Levels, PlottedComparison, Source, select
 from ._figure import draw_each
 from ._histograms import z_limit
 from ._style import BLUE, THEORETICAL, UPPER_RIGHT, VERMILION, decorate
@@ -48,7 +48,7 @@ def ecdf(
     return draw_each(comparisons, draw_ecdf, legend=ECDF_LEGEND, ax=ax, show=show, height=4.2)
 
 
-def draw_ecdf(ax: Axes, comparison: Comparison) -> str:
+def draw_ecdf(ax: Axes, comparison: PlottedComparison) -> str:
     z = np.sort(comparison.z)
     limit = z_limit(z)
 

@@ -11,15 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpecBase
 
-from ._comparisons import Comparison, check_room
+from ._comparisons import PlottedComparison, check_room
 from ._style import Style, headline, wrapped
 
 Drawn = TypeVar("Drawn", Axes, Figure)
 
 
 def draw_each(
-    comparisons: Sequence[Comparison],
-    draw: Callable[[Axes, Comparison], str],
+    comparisons: Sequence[PlottedComparison],
+    draw: Callable[[Axes, PlottedComparison], str],
     *,
     legend: Style,
     ax: Axes | None,

@@ -13,7 +13,7 @@ from .. import baselines
 from .._typing import Floats
 from .._warnings import DataWarning, warn
 from ._arguments import check_count, check_positive, documented
-from ._comparisons import Comparison, Levels, Source, select
+from ._comparisons import Levels, PlottedComparison, Source, select
 from ._figure import draw_each
 from ._style import FITTED, GREEN, LIGHT, SKY, THEORETICAL, UPPER_LEFT, UPPER_RIGHT, Style, decorate
 
@@ -72,7 +72,7 @@ def z_histogram(
 
 def draw_z_histogram(
     ax: Axes,
-    comparison: Comparison,
+    comparison: PlottedComparison,
     *,
     log: bool = False,
     band: bool = True,
@@ -161,7 +161,7 @@ def pvalue_histogram(
     return draw_each(select(adata_or_fit, group, within, key), draw, legend=UPPER_RIGHT, ax=ax, show=show)
 
 
-def draw_pvalue_histogram(ax: Axes, comparison: Comparison, *, bins: int = 40) -> str:
+def draw_pvalue_histogram(ax: Axes, comparison: PlottedComparison, *, bins: int = 40) -> str:
     fit, p = comparison.fit, comparison.table["pvalue"].to_numpy()
     density, edges = np.histogram(p, bins, (0, 1), density=True)
     lower = ndtri(edges[1:] / 2)

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from ..core import gaussian_derivatives
 from ._arguments import documented
-from ._comparisons import Comparison, Levels, Source, select
+from ._comparisons import Levels, PlottedComparison, Source, select
 from ._figure import draw_each
 from ._style import (
     BLUE,
@@ -62,7 +62,7 @@ def prior_cdf(
     return draw_each(comparisons, draw_prior_cdf, legend=UPPER_LEFT, ax=ax, show=show)
 
 
-def draw_prior_cdf(ax: Axes, comparison: Comparison) -> str:
+def draw_prior_cdf(ax: Axes, comparison: PlottedComparison) -> str:
     fit, estimates = comparison.fit, np.sort(comparison.table["log2fc"])
     limit = 1.1 * np.quantile(np.abs(estimates), 0.995) or 1.0
     half = limit * np.linspace(1e-4, 1, 200) ** 2
@@ -104,7 +104,7 @@ def omega(
     return draw_each(comparisons, _draw_omega, legend=UPPER_RIGHT, ax=ax, show=show)
 
 
-def _draw_omega(ax: Axes, comparison: Comparison) -> str:
+def _draw_omega(ax: Axes, comparison: PlottedComparison) -> str:
     weights = comparison.fit.noise.omega
     orders = np.arange(1, len(weights) + 1)
     for first, colour, label in ((1, BLUE, "Even: spread"), (0, ORANGE, "Odd: shift, skew")):
@@ -144,7 +144,7 @@ def noise_terms(
     return draw_each(comparisons, _draw_noise_terms, legend=UPPER_LEFT, ax=ax, show=show)
 
 
-def _draw_noise_terms(ax: Axes, comparison: Comparison) -> str:
+def _draw_noise_terms(ax: Axes, comparison: PlottedComparison) -> str:
     noise, grid = comparison.fit.noise, np.linspace(-6, 6, 481)
     terms = noise.omega[:, None] * gaussian_derivatives(grid, len(noise.omega))[1:]
     ax.axhline(0, **GUIDE)
@@ -159,6 +159,6 @@ def _draw_noise_terms(ax: Axes, comparison: Comparison) -> str:
     return _noise_moments(comparison)
 
 
-def _noise_moments(comparison: Comparison) -> str:
+def _noise_moments(comparison: PlottedComparison) -> str:
     noise = comparison.fit.noise
     return f"Noise mean {noise.mean:z.2f}, sd {noise.sd:.2f}"

@@ -6,18 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from ._comparisons import Comparison
+from ._comparisons import PlottedComparison
 from ._figure import divide
 from ._style import BLUE, DARK, GUIDE, LEGEND, LIGHT, VERMILION, Style, decorate, shortened
 
 
-def findings_of(comparison: Comparison) -> list[str]:
+def findings_of(comparison: PlottedComparison) -> list[str]:
     """All that speaks against a fit."""
     unconverged = [] if comparison.fit.converged else ["The fit did not converge, so its rates may be off."]
     return [*unconverged, *comparison.diagnostics.warnings]
 
 
-def draw_overview(ax: Axes, *, comparisons: Sequence[Comparison], fdr: float) -> None:
+def draw_overview(ax: Axes, *, comparisons: Sequence[PlottedComparison], fdr: float) -> None:
     rows = np.arange(len(comparisons))
     measures = {
         r"Share of null genes, $\pi_0$": ([each.fit.pi0 for each in comparisons], 1.0),

@@ -13,8 +13,8 @@ from anndata import AnnData
 
 from .. import get
 from .._parallel import parallel_map
+from .._store._records import Comparison
 from .._version import __version__
-from ..tl._comparisons import Comparison
 from . import _report_genes as genes
 from ._arguments import check_probability
 from ._report_figures import pictures

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ._arguments import RATE_NAMES, Rate, documented
 from ._calls import Calls
-from ._comparisons import Comparison, Levels, Source, select
+from ._comparisons import Levels, PlottedComparison, Source, select
 from ._figure import draw_each
 from ._style import ALONG_TOP, GUIDE, decorate
 
@@ -48,7 +48,7 @@ def volcano(
     comparisons = select(adata_or_fit, group, within, key, gene_symbols)
     calls = Calls.checked(comparisons, rate, threshold, labels)
 
-    def draw(ax: Axes, comparison: Comparison) -> str:
+    def draw(ax: Axes, comparison: PlottedComparison) -> str:
         table = comparison.table
         rates, effects = table[rate].to_numpy(), table["log2fc"].to_numpy()
         zero, line = rates <= 0, -np.log10(threshold)
@@ -95,7 +95,7 @@ def ma(
     comparisons = select(adata_or_fit, group, within, key, gene_symbols)
     calls = Calls.checked(comparisons, rate, threshold, labels)
 
-    def draw(ax: Axes, comparison: Comparison) -> str:
+    def draw(ax: Axes, comparison: PlottedComparison) -> str:
         table = comparison.table.dropna(subset="mean_expr")
         if table.empty:
             raise ValueError("This result has no mean expression for an MA plot. Try volcano or shrinkage.")
@@ -138,7 +138,7 @@ def shrinkage(
     comparisons = select(adata_or_fit, group, within, key, gene_symbols)
     calls = Calls.checked(comparisons, rate, threshold, labels)
 
-    def draw(ax: Axes, comparison: Comparison) -> str:
+    def draw(ax: Axes, comparison: PlottedComparison) -> str:
         table = comparison.table
         raw, shrunken = table["log2fc"].to_numpy(), table["posterior_mean"].to_numpy()
         limit = 1.1 * np.abs([raw, shrunken]).max() or 1.0

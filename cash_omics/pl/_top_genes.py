@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from .._typing import Floats
 from ..core import CashFit
 from ._arguments import check_count, documented
-from ._comparisons import Comparison, Levels, Source, best_first, known_genes, rows_of, select
+from ._comparisons import Levels, PlottedComparison, Source, best_first, known_genes, rows_of, select
 from ._figure import draw_each
 from ._style import ALONG_TOP, BLUE, DARK, GREY, GUIDE, VERMILION, decorate, shortened
 
@@ -62,7 +62,7 @@ def top_genes(
             f"This plot holds 1 to {_MAX_GENES} genes, not {n_rows:,}. co.get.results has them all."
         )
 
-    def draw(ax: Axes, comparison: Comparison) -> str:
+    def draw(ax: Axes, comparison: PlottedComparison) -> str:
         table = comparison.table
         table = table.iloc[best_first(table, "lfsr")[:n_genes] if names is None else rows_of(table, names)]
         lower, upper = _intervals(comparison.fit, table, level)

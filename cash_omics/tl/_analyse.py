@@ -5,11 +5,11 @@ from typing import Any
 
 from .. import de
 from .._parallel import parallel_map
+from .._store._records import Comparison, Shrunk
 from ..de._types import GeneTests
 from ._cell_tests import CellTests
-from ._comparisons import Comparison
 from ._findings import first_reasons
-from ._shrink import ShrinkOptions, Shrunk, shrink
+from ._shrink import ShrinkOptions, shrink
 from ._study import Study
 
 MIN_GENES_WITHIN = 50

@@ -11,12 +11,13 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from .. import de
+from .._access._labels import Label
+from .._messages import listing
 from .._parallel import parallel_map
+from .._store._records import Comparison
 from .._warnings import ConvergenceWarning, DataWarning, DiagnosticWarning, warn
-from ..pp._labels import Label, listing
 from ._calibrate_nulls import ENOUGH_NULLS, NullDesigns
 from ._calibrate_replicate import METHODS, Simulation
-from ._comparisons import Comparison
 from ._findings import first_reasons
 from ._study import Study, select
 

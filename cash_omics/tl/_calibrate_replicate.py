@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import de, sim
 from .._typing import Floats
-from ..de._expression import prepare
+from ..de.normalisation._expression import prepare
 from ._calibrate_nulls import NullDesigns
 from ._shrink import ShrinkOptions, shrink
 

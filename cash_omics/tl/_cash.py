@@ -5,10 +5,10 @@ from typing import Literal
 
 from anndata import AnnData
 
-from ..de._reported import frame_reader, reported_tests
-from ..pp._labels import Label, in_memory
-from . import _store
-from ._comparisons import Comparison
+from .. import _store
+from .._access._labels import Label, in_memory
+from .._reported._tests import frame_reader, reported_tests
+from .._store._records import Comparison
 from ._findings import warn_about_fits
 from ._shrink import ShrinkOptions, shrink
 

@@ -9,9 +9,9 @@ import numpy as np
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
+from .. import _store
+from .._access._labels import Label
 from .._parallel import check_n_jobs
-from ..pp._labels import Label
-from . import _store
 from ._analyse import analyse_study
 from ._cell_tests import CellTests
 from ._findings import warn_about_run

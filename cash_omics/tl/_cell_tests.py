@@ -5,15 +5,15 @@ import pandas as pd
 from scipy import sparse
 
 from .. import de
+from .._access._cell_sums import sum_cells
+from .._access._labels import is_numeric
+from .._access._limits import check_dense_size
+from .._messages import listing
+from .._store._records import Comparison
 from .._typing import Floats
-from ..de._cells import CellMoments, cell_moments
-from ..de._cells_models import compare_cells, slope_on_cells
 from ..de._types import GeneTests
-from ..pp._blocks import blocks, has_whole_rows
-from ..pp._labels import is_numeric, listing
-from ..pp._limits import check_dense_size
-from ..pp._scale import checked_blocks
-from ._comparisons import Comparison
+from ..de.cells._models import compare_cells, slope_on_cells
+from ..de.cells._moments import CellMoments
 from ._study import Study
 
 
@@ -96,19 +96,8 @@ def _gather(
     set_of_cell = np.full(len(used), -1)
     set_of_cell[used] = sets
 
-    library_sizes = None
-    if study.scale == "counts" and not has_whole_rows(source.matrix):
-        library_sizes = np.zeros(len(used))
-        for block in blocks(source.matrix):
-            library_sizes[block.row : block.row + block.values.shape[0]] += block.as_csr().sum(axis=1)
-    return cell_moments(
-        checked_blocks(source, study.scale, used, whole=whole_counts),
-        set_of_cell,
-        regressors,
-        n_sets=n_sets,
-        n_genes=n_genes,
-        scale=study.scale,
-        library_sizes=library_sizes,
+    return sum_cells(
+        source, set_of_cell, regressors, n_sets=n_sets, scale=study.scale, whole_counts=whole_counts
     )
 
 

@@ -1,29 +1,14 @@
 """Which groups are compared with which."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from ..pp._labels import Label, as_list, listing, match_level, not_found
-from ..pp._limits import MAX_COMPARISONS, MAX_RESULT_ROWS
+from .._access._labels import Label, as_list, match_level
+from .._access._limits import MAX_COMPARISONS, MAX_RESULT_ROWS
+from .._messages import listing, not_found
 
 REST = "rest"
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """One contrast, which gets one fit."""
-
-    group: str
-    """A level of `groupby`, or the column's name for a slope."""
-    reference: str | None
-    """Another level or "rest"; None for a slope."""
-    within: str | None = None
-
-    def __str__(self) -> str:
-        contrast = self.group if self.reference is None else f"{self.group} v {self.reference}"
-        return contrast if self.within is None else f"{contrast} in {self.within}"
 
 
 def choose_groups(tested: pd.Series, groups: Any, reference: Label | None) -> tuple[list[str], str | None]:

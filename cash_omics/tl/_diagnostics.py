@@ -1,13 +1,11 @@
 """What is known about how far one comparison can be trusted."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from .._typing import Floats
+from .._store._records import Diagnostics
 from ..core import CashFit
 from ..de import GeneTests, benjamini_hochberg
-from ..de._correlation import BAND_EDGES, measure_correlation
+from ..de.residuals._correlation import BAND_EDGES, measure_correlation
 
 _FDR = 0.1
 _FEW_DF = 30
@@ -16,24 +14,6 @@ _MANY_BH_CALLS = 50
 _UNUSUAL_SDS = 5
 _VARIANCE_SLACK = 0.3
 _SMALL_PI0 = 0.2
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    """Checks on one comparison. What needs the sample matrix is NaN or empty without one."""
-
-    rms_correlation: float = np.nan
-    """Root-mean-square correlation between genes, estimated from the residuals."""
-    residual_df: float = np.nan
-    n_factors: int = 0
-    """Latent factors removed."""
-    band_edges: Floats = field(default_factory=lambda: np.empty(0))
-    """Edges of the z bins of the band."""
-    band_lower: Floats = field(default_factory=lambda: np.empty(0))
-    band_upper: Floats = field(default_factory=lambda: np.empty(0))
-    """Per bin, the range that holds 95% of all-null histograms (as densities) with this correlation."""
-    warnings: tuple[str, ...] = ()
-    """Each a short finding with its remedy."""
 
 
 def diagnose(tests: GeneTests, fit: CashFit, *, n_factors: int, cautions: tuple[str, ...]) -> Diagnostics:

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 
+from .._messages import listing
+from .._store._records import Comparison, Shrunk
 from .._warnings import ConvergenceWarning, DataWarning, DiagnosticWarning, warn
-from ..pp._labels import listing
-from ._comparisons import Comparison
-from ._shrink import Shrunk
 from ._study import Study
 
 _FINDINGS_SHOWN = 3

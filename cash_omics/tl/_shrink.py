@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from ..core import CashFit
-from ..core._fitting import fit_model
+from .._store._records import Diagnostics, Shrunk
+from ..core._estimation import fit_model
 from ..core._inputs import MIN_DF, read_inputs
 from ..core._settings import Settings, Solver
-from ..de._factors import MAX_FACTORS, remove_factors
 from ..de._statistics import tests_from_t
 from ..de._types import GeneTests
-from ._diagnostics import Diagnostics, diagnose
+from ..de.residuals._factors import MAX_FACTORS, remove_factors
+from ._diagnostics import diagnose
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +42,6 @@ class ShrinkOptions:
         return Settings(
             order=self.order, gamma=self.gamma, rho=self.rho, null_weight=self.null_weight, solver=self.solver
         )
-
-
-class Shrunk(NamedTuple):
-    tests: GeneTests
-    fit: CashFit
-    diagnostics: Diagnostics
 
 
 def shrink(tests: GeneTests, options: ShrinkOptions, *, checked: bool = True) -> Shrunk:

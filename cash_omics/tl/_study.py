@@ -9,24 +9,23 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import de
+from .._access._aggregate import assign_samples, sum_counts
+from .._access._annotations import Annotations, annotate, complete_rows
+from .._access._labels import Label, as_labels, column, in_memory
+from .._access._matrix import SourceMatrix, gene_mask, source_matrix
+from .._access._samples import read_samples
+from .._messages import listing
+from .._store._records import Comparison
 from .._typing import Bools
 from ..de._types import Scale
-from ..pp._blocks import dense, read_rows
-from ..pp._expression import Expression, expression, gene_mask
-from ..pp._labels import Label, as_labels, column, in_memory, listing
-from ..pp._limits import check_dense_size
-from ..pp._pseudobulk import PREVIEW_CELLS, assign_samples, sum_counts
-from ..pp._scale import check_values, resolve_scale
-from ._annotations import Annotations, annotate, complete_rows
-from ._comparisons import REST, Comparison, check_size, choose_groups
-from ._observations import ALWAYS_CELLS_ABOVE, guess_observations
+from ._comparisons import REST, check_size, choose_groups
 
 
 @dataclass(frozen=True)
 class Study:
     """Everything `cash_de` knows before it tests a gene."""
 
-    source: Expression
+    source: SourceMatrix
     scale: Scale
     observations: Literal["samples", "pseudobulk", "cells"]
     annotations: Annotations
@@ -102,7 +101,7 @@ def select(
     """Check the arguments of `cash_de`, plan its comparisons, and read or sum its samples."""
     if observations not in ("auto", "samples", "cells"):
         raise ValueError(f'observations must be "auto", "samples" or "cells"; got {observations!r}.')
-    source = expression(adata, layer=layer, use_raw=use_raw)
+    source = source_matrix(adata, layer=layer, use_raw=use_raw)
     mask = gene_mask(source.var, mask_var, use_raw=use_raw)
     obs = in_memory(adata.obs)
     if observations == "auto" and "pseudobulk" in adata.uns and "n_cells" in obs:
@@ -124,7 +123,7 @@ def select(
         values, doubts = sum_counts(source, samples, scale=scale)
         annotations = annotations[samples.first_cell].named(samples.names)
     else:
-        values, resolved, doubts = _read_samples(source, used, scale, observations)
+        values, resolved, doubts = read_samples(source, used, scale, observations)
         annotations = annotations[used]
         kind = "cells" if values is None else "samples"
     study = Study(
@@ -145,25 +144,6 @@ def _plan(
     check_size(len(chosen), len(strata), n_genes, groupby=tested.name, within=within_name)
     against = None if slope else baseline or REST
     return [Comparison(group, against, stratum) for stratum in strata for group in chosen], baseline
-
-
-def _read_samples(
-    source: Expression, used: Bools, scale: str, observations: str
-) -> tuple[np.ndarray | None, Scale, list[str]]:
-    """The dense values (None for cells), their scale and doubts about it."""
-    rows = np.flatnonzero(used)
-    if observations == "cells" or (observations == "auto" and len(rows) > ALWAYS_CELLS_ABOVE):
-        return None, *resolve_scale(read_rows(source.matrix, rows[:PREVIEW_CELLS]), source, scale)
-    if observations == "samples":
-        remedy = 'If they are cells, use sample_key= or observations="cells".'
-        check_dense_size(len(rows), len(source.var), rows="samples", remedy=remedy)
-    values = read_rows(source.matrix, rows)
-    resolved, doubts = resolve_scale(values, source, scale)
-    if observations == "auto" and guess_observations(values) == "cells":
-        return None, resolved, doubts
-    values = dense(values)
-    check_values(values, source, resolved, allow_missing=resolved != "counts")
-    return values, resolved, doubts
 
 
 def _without_empty_samples(study: Study) -> Study:

@@ -10,7 +10,7 @@ import pytest
 import cash_omics as co
 from cash_omics import de
 from cash_omics.core import _sqp
-from cash_omics.core._fitting import pose
+from cash_omics.core._estimation import pose
 from cash_omics.core._inputs import read_inputs
 from cash_omics.core._settings import Settings
 

@@ -9,9 +9,9 @@ from statsmodels.nonparametric.smoothers_lowess import lowess
 
 from cash_omics import de
 from cash_omics.de import _least_squares
-from cash_omics.de._expression import prepare
 from cash_omics.de._lowess import lowess_trend
-from cash_omics.de._nb import dispersion_trend
+from cash_omics.de.genewise._nb import dispersion_trend
+from cash_omics.de.normalisation._expression import prepare
 
 
 @pytest.fixture

@@ -8,10 +8,9 @@ import pandas as pd
 import pytest
 
 import cash_omics as co
-from cash_omics import de
-from cash_omics.tl import _store
-from cash_omics.tl._comparisons import Comparison
-from cash_omics.tl._scanpy_layout import MAX_GROUPS, fits_scanpy, scanpy_slots
+from cash_omics import _store, de
+from cash_omics._store._records import Comparison
+from cash_omics._store._scanpy_layout import MAX_GROUPS, fits_scanpy, scanpy_slots
 from cash_omics.tl._shrink import ShrinkOptions, shrink
 
 pytestmark = pytest.mark.filterwarnings(

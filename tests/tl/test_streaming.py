@@ -10,7 +10,7 @@ from dask.distributed import Client, LocalCluster, get_task_stream
 from scipy import sparse
 
 import cash_omics as co
-from cash_omics.pp import _blocks
+from cash_omics._access import _blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::cash_omics.DiagnosticWarning", "ignore:Writing zarr v2 data")
 

@@ -1,0 +1,1 @@
+"""Reading an AnnData: its labels, its matrices and what their values are."""

@@ -1,0 +1,110 @@
+"""Sum the counts of cells into samples."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._compile import kernel
+from .._messages import listing
+from .._typing import Floats, Ints
+from ._blocks import read_rows
+from ._checks import checked_blocks
+from ._labels import as_labels
+from ._limits import check_dense_size
+from ._matrix import SourceMatrix
+from ._scale import resolve_scale
+
+PREVIEW_CELLS = 500
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Which cells make up which pseudobulk sample."""
+
+    of_cell: Ints
+    """Each cell's sample, or -1."""
+    first_cell: Ints
+    """One cell of each sample."""
+    names: pd.Index
+    n_cells: Ints
+    dropped: pd.DataFrame
+    """The labels and `n_cells` of samples with too few cells."""
+
+    def varies_in(self, values: pd.Series) -> pd.Index:
+        """The samples in which a column of `obs` takes more than one value."""
+        codes, used = pd.factorize(values)[0], self.of_cell >= 0
+        differs = codes[used] != codes[self.first_cell][self.of_cell[used]]
+        return self.names[np.unique(self.of_cell[used][differs])]
+
+
+def assign_samples(labels: list[pd.Series], covariates: list[pd.Series], *, min_cells: int) -> Samples:
+    """One sample per observed combination of `labels`, the first of which is the sample key."""
+    if not isinstance(min_cells, Integral) or min_cells < 0:
+        raise ValueError(f"min_cells must be a whole number, 0 or more; got {min_cells!r}.")
+    frame = pd.DataFrame({values.name: as_labels(values).array for values in labels})
+    combination = frame.groupby(list(frame.columns), observed=True).ngroup().fillna(-1).to_numpy(np.int64)
+    found, first_cell, n_cells = np.unique(combination, return_index=True, return_counts=True)
+    first_cell, n_cells = first_cell[found >= 0], n_cells[found >= 0]
+    kept = n_cells >= min_cells
+    if not kept.any():
+        raise ValueError(
+            f"No combination of {listing(frame.columns)} has min_cells={min_cells} cells; the largest has "
+            f"{n_cells.max(initial=0)}. sample_key should name donors or samples, not cells. For bulk data "
+            "leave it out, or pass min_cells=1 to sum technical replicates."
+        )
+    table = frame.iloc[first_cell].astype(str)
+    names = pd.Index(["_".join(row) for row in table.to_numpy()], dtype=object)
+    if not names.is_unique:
+        names = pd.Index([f"{name}-{position}" for position, name in enumerate(names)], dtype=object)
+    samples = Samples(
+        of_cell=np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[combination],
+        first_cell=first_cell[kept],
+        names=names[kept],
+        n_cells=n_cells[kept],
+        dropped=table.set_axis(names).assign(n_cells=n_cells)[~kept],
+    )
+    for values in covariates:
+        if len(mixed := samples.varies_in(values)):
+            raise ValueError(
+                f"The covariate {values.name!r} varies inside pseudobulk samples ({listing(mixed, 3)}), so "
+                "it does not describe them. Leave it out, or replace it with one value per sample."
+            )
+    return samples
+
+
+def sum_counts(source: SourceMatrix, samples: Samples, *, scale: str) -> tuple[np.ndarray, list[str]]:
+    """Samples x genes, and notes on what was doubtful or dropped."""
+    shape = len(samples.names), source.matrix.shape[1]
+    check_dense_size(*shape, rows="pseudobulk samples", remedy="Does sample_key name donors or samples?")
+    used = samples.of_cell >= 0
+    resolved, notes = resolve_scale(
+        read_rows(source.matrix, np.flatnonzero(used)[:PREVIEW_CELLS]), source, scale
+    )
+    if resolved != "counts":
+        raise ValueError(
+            f"Pseudobulk samples are sums of raw counts, but {source.name} is on the {resolved} scale. "
+            f"Point layer= or use_raw= at the counts.{source.elsewhere}"
+        )
+    sums = np.zeros(shape)
+    for row, first_gene, cells in checked_blocks(source, "counts", used, whole=scale == "auto"):
+        sample = samples.of_cell[row : row + cells.shape[0]]
+        _add_cells(sums, sample, first_gene, cells.indptr, cells.indices, cells.data)
+    if len(samples.dropped):
+        notes.append(
+            f"Dropped {len(samples.dropped):,} of {len(samples.dropped) + shape[0]:,} pseudobulk samples "
+            f"({samples.dropped['n_cells'].sum():,} cells) with fewer than min_cells cells: "
+            f"{listing(samples.dropped.index, 4)}."
+        )
+    whole = sums.astype(np.int64)
+    return (whole if np.array_equal(whole, sums) else sums), notes
+
+
+@kernel
+def _add_cells(sums: Floats, sample: Ints, first_gene: int, indptr: Any, genes: Any, counts: Floats) -> None:
+    for cell in range(len(sample)):
+        if sample[cell] >= 0:
+            for entry in range(indptr[cell], indptr[cell + 1]):
+                sums[sample[cell], first_gene + genes[entry]] += counts[entry]

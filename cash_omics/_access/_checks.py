@@ -1,0 +1,71 @@
+"""Check values against the scale they are said to have."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..de import Scale
+from ._blocks import Block, blocks
+from ._matrix import SourceMatrix
+
+LARGEST_LOG = 50.0
+"""No measurement is as large as 2 to this power."""
+CHOICES = (
+    'Say what it holds: scale="counts" (estimated counts too), "log1p" (natural logarithm) or "log2" '
+    "(any continuous scale, used as it is). Take the logarithm of TPM, FPKM or intensities first."
+)
+
+
+def check_values(values: Any, source: SourceMatrix, scale: Scale, *, allow_missing: bool) -> None:
+    """Refuse values that cannot be on this scale."""
+    check_finite(values, source, allow_missing=allow_missing)
+    if scale != "log2" and values.size:
+        check_not_negative(float(np.fmin.reduce(values, axis=None)), source, scale)
+
+
+def checked_blocks(source: SourceMatrix, scale: Scale, used: np.ndarray, *, whole: bool) -> Iterator[Block]:
+    """CSR blocks whose `used` rows are checked as they are read: the scale was told from a few rows."""
+    for block in blocks(source.matrix):
+        rows = block.as_csr()
+        wanted = used[block.row : block.row + rows.shape[0]]
+        stored = rows.data if wanted.all() else rows.data[np.repeat(wanted, np.diff(rows.indptr))]
+        check_values(stored, source, scale, allow_missing=False)
+        if whole and not is_whole(stored):
+            raise ValueError(
+                f"{source.name} starts with counts but holds fractions further on, as when data sets on "
+                f"different scales are concatenated. {CHOICES}"
+            )
+        if scale == "log1p" and stored.max(initial=0) > LARGEST_LOG:
+            raise ValueError(
+                f"{source.name} starts with logarithms but reaches {stored.max():.6g} further on, as when "
+                "data sets on different scales are concatenated. Bring them to one scale."
+            )
+        yield Block(block.row, block.column, rows)
+
+
+def is_whole(values: np.ndarray) -> bool:
+    return values.dtype.kind != "f" or bool((values == np.rint(values)).all())
+
+
+def check_finite(values: np.ndarray, source: SourceMatrix, *, allow_missing: bool) -> None:
+    if values.dtype.kind != "f" or np.isfinite(values).all():
+        return
+    if np.isinf(values).any():
+        raise ValueError(
+            f"{source.name} holds infinite values, as the logarithm of zero gives. Add a pseudocount before "
+            "taking logarithms, or mark missing intensities with NaN."
+        )
+    if not allow_missing:
+        raise ValueError(
+            f"{source.name} holds NaN, which only samples on a log scale may (as missing intensities). "
+            "In counts and in cells, replace NaN with 0 or drop those genes."
+        )
+
+
+def check_not_negative(low: float, source: SourceMatrix, scale: str) -> None:
+    if low < 0:
+        raise ValueError(
+            f'{source.name} holds negative values (down to {low:.3g}), which scale="{scale}" rules out. '
+            f'For other logarithms use scale="log2".{source.elsewhere}'
+        )

@@ -1,0 +1,82 @@
+"""The matrix of an AnnData that the user asked for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._messages import not_found
+from .._typing import Bools
+from ._labels import column, in_memory
+
+
+@dataclass(frozen=True)
+class SourceMatrix:
+    """Observations x genes, perhaps still on disk."""
+
+    matrix: Any
+    var: pd.DataFrame
+    name: str
+    """How messages refer to it."""
+    log_base: float | None
+    """The base of scanpy's log1p, if that was applied to any matrix of the AnnData."""
+    elsewhere: str
+    """A sentence that names the AnnData's other matrices, for messages."""
+
+
+def source_matrix(adata: AnnData, *, layer: str | None, use_raw: bool) -> SourceMatrix:
+    """Pick `X`, a layer or `raw`."""
+    if not isinstance(adata, AnnData):
+        raise TypeError(
+            f"adata must be an AnnData, not a {type(adata).__name__}. Wrap a samples x genes table "
+            "as anndata.AnnData(table, obs=sample_sheet)."
+        )
+    layers = [name for name in adata.layers.keys() if name is not None]  # noqa: SIM118  (items would be read)
+    if use_raw and layer is not None:
+        raise ValueError("Give either layer= or use_raw=True, not both.")
+    if use_raw:
+        if adata.raw is None:
+            raise ValueError("use_raw=True, but adata.raw is not set.")
+        matrix, var, name = adata.raw.X, adata.raw.var, "adata.raw.X"
+    elif layer is not None:
+        if layer not in layers:
+            raise KeyError(f"layer: {not_found(layer, layers, what='a layer of adata')}")
+        matrix, var, name = adata.layers[layer], adata.var, f"adata.layers[{layer!r}]"
+    else:
+        matrix, var, name = adata.X, adata.var, "adata.X"
+
+    others = [f"layer={other!r}" for other in layers if other != layer]
+    others += ["use_raw=True"] if adata.raw is not None and not use_raw else []
+    elsewhere = f" This AnnData also offers {', '.join(others)}." if others else ""
+    if matrix is None or 0 in matrix.shape:
+        raise ValueError(f"{name} is empty.{elsewhere}")
+    if matrix.dtype.kind not in "biuf":
+        raise TypeError(f"{name} holds {matrix.dtype}, not numbers. Convert it with .astype(float).")
+    logged = adata.uns.get("log1p")
+    log_base = None if logged is None else float(dict(logged).get("base") or np.e)
+    return SourceMatrix(matrix, in_memory(var), name, log_base, elsewhere)
+
+
+def gene_mask(var: pd.DataFrame, mask_var: Any, *, use_raw: bool) -> Bools | None:
+    """The genes to test, from a boolean array or the name of a boolean column."""
+    if mask_var is None:
+        return None
+    where = "adata.raw.var" if use_raw else "adata.var"
+    if isinstance(mask_var, str):
+        mask_var = column(var, mask_var, argument="mask_var", where=where)
+    if isinstance(mask_var, pd.Series) and not mask_var.index.equals(var.index):
+        if mask_var.index.is_unique and var.index.isin(mask_var.index).all():
+            mask_var = mask_var.loc[var.index]
+        elif not isinstance(mask_var.index, pd.RangeIndex):
+            raise ValueError(f"mask_var is a Series whose index does not name each gene of {where} once.")
+    mask = np.asarray(mask_var)
+    if mask.shape != (len(var),) or pd.api.types.infer_dtype(mask, skipna=False) != "boolean":
+        raise ValueError(
+            f"mask_var must be True or False for each of the {len(var):,} genes of {where}; got {mask.dtype} "
+            f"of shape {mask.shape}. For a list of names, pass {where}.index.isin(names)."
+        )
+    if not mask.any():
+        raise ValueError("mask_var is False for every gene, so there is nothing to test.")
+    return mask.astype(bool)

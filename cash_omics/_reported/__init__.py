@@ -1,0 +1,1 @@
+"""Other tools' tables of results, as gene-wise tests."""

@@ -1,0 +1,181 @@
+"""Gene-wise tests rebuilt from the columns that another tool reported."""
+
+from collections.abc import Callable, Sequence
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.optimize import minimize_scalar
+
+from .._messages import simplified
+from .._typing import Bools, Floats
+from .._warnings import DataWarning, warn
+from ..core import t_to_z
+from ..de._statistics import tests_from_t
+from ..de._types import GeneTests
+from ._checks import check_complete, check_statistic, other_hypothesis, shrunken_effects
+from ._columns import column_roles, tool_name
+
+# How far, on the log scale, a typical z may be from its p-value's through rounding alone.
+_ROUNDING = 0.02
+
+
+def reported_tests(
+    names: Sequence[str],
+    read: Callable[[list[int]], Floats],
+    *,
+    effect: str | None,
+    se: str | None,
+    pvalue: str | None,
+    df: str | float | None,
+    check: bool,
+) -> tuple[GeneTests, dict[str, str | None]]:
+    """The tests in a table with the columns `names`, and which tool and columns they came from.
+
+    `read` gives the values of the columns at some positions, as genes x columns.
+    """
+    if not (df is None or isinstance(df, str) or (isinstance(df, Real) and df > 0)):
+        raise ValueError(f"df must be a positive number or the name of a column; got {df!r}.")
+    roles = column_roles(names, effect=effect, se=se, pvalue=pvalue, df=df if isinstance(df, str) else None)
+    keys = [simplified(name) for name in names]
+    if check and "svalue" in keys and "lfcse" in keys and "pvalue" not in keys:
+        raise shrunken_effects("the table has s-values in place of p-values")
+    if check and "unshrunklogfc" in keys:
+        raise other_hypothesis()
+
+    values = dict(zip(roles, read(list(roles.values())).T, strict=True))
+    used = {role: names[j] for role, j in roles.items()}
+    usable = _usable_rows(values, used)
+    if "pvalue" in values:
+        usable &= ~_heap_at_one(values["pvalue"], usable)
+    rows = {role: column[usable] for role, column in values.items()}
+    full_se, full_df = np.full((2, len(usable)), np.nan)
+    full_se[usable], full_df[usable] = _se_and_df(
+        rows, rows.get("df") if isinstance(df, str | None) else df, check
+    )
+
+    mean_expr = values.get("mean_expr")
+    if mean_expr is not None and keys[roles["mean_expr"]] == "basemean":
+        mean_expr = np.log2(np.maximum(mean_expr, 0) + 1)
+    tests = tests_from_t(values["effect"], full_se, full_df, mean_expr=mean_expr)
+    if check:
+        check_complete(tests.log2fc[tests.tested], tests.pvalue[tests.tested])
+    return tests, {"tool": tool_name(names), **{role: used.get(role) for role in ("effect", "se", "pvalue")}}
+
+
+def frame_reader(frame: pd.DataFrame) -> Callable[[list[int]], Floats]:
+    """The `read` argument of `reported_tests` for a data frame."""
+
+    def read(columns: list[int]) -> Floats:
+        values = np.empty((len(frame), len(columns)))
+        for i, j in enumerate(columns):
+            try:
+                values[:, i] = pd.to_numeric(frame.iloc[:, j].astype(object)).astype("Float64").astype(float)
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"Column {frame.columns[j]!r} must hold numbers: {error}.") from error
+        return values
+
+    return read
+
+
+def _usable_rows(values: dict[str, Floats], used: dict[str, str]) -> Bools:
+    """The genes with everything that a test needs. DESeq2 marks an outlier by its missing p-value alone."""
+    for role, upper, meaning in (("se", np.inf, "standard error"), ("pvalue", 1, "p-value")):
+        if role in values and (wrong := values[role][(values[role] < 0) | (values[role] > upper)]).size:
+            raise ValueError(f"Column {used[role]!r} holds {wrong[0]:g}, which cannot be a {meaning}.")
+    needed = np.array([values[role] for role in ("effect", "se", "pvalue", "df") if role in values])
+    present = ~np.isnan(needed).any(axis=0)
+    usable = present & np.isfinite(values["effect"])
+    for role in {"se", "df"} & set(values):
+        usable &= values[role] > 0
+    if "se" in values:
+        usable &= np.isfinite(values["se"])
+    if not usable.any():
+        raise ValueError(
+            f"No gene has usable values in all of the columns {', '.join(map(repr, used.values()))}."
+        )
+    if n_odd := int(np.sum(present & ~usable)):
+        warn(
+            f"Genes with an infinite value, or a standard error or df of 0, are left untested ({n_odd:,}).",
+            DataWarning,
+        )
+    return usable
+
+
+def _heap_at_one(pvalue: Floats, usable: Bools) -> Bools:
+    """Genes with p = 1, if there are so many that they would make the noise look narrow."""
+    heap = usable & (pvalue > 1 - 1e-9)
+    if not max(20, 0.03 * usable.sum()) <= heap.sum() < usable.sum():
+        return np.zeros_like(heap)
+    warn(
+        f"{heap.sum():,} genes have a p-value of 1, as genes with hardly any counts do. They are left "
+        "untested, but other genes with low counts make the noise look narrow too, and can inflate the "
+        "discoveries. Filter them out (filterByExpr in edgeR) and test again.",
+        DataWarning,
+    )
+    return heap
+
+
+def _se_and_df(
+    rows: dict[str, Floats], df: Floats | float | None, check: bool
+) -> tuple[Floats, Floats | float]:
+    """Standard errors and degrees of freedom whose t tests give the table's p-values."""
+    effect, se, pvalue, statistic = rows["effect"], rows.get("se"), rows.get("pvalue"), rows.get("statistic")
+    if pvalue is None:
+        return rows["se"], np.inf if df is None else df
+
+    if se is not None:
+        t = np.abs(effect) / se
+        if (fitted := _matching_df(t, pvalue, df)) is not None:
+            return se, fitted
+    if statistic is not None:
+        # F and likelihood-ratio statistics are squares; DESeq2 calls either kind "stat".
+        for root in [np.abs(statistic), *([] if np.any(statistic < 0) else [np.sqrt(statistic)])]:
+            if (fitted := _matching_df(root, pvalue, df)) is not None:
+                if check and se is not None:
+                    check_statistic(t, root, "their test statistics")
+                return _se_from_pvalue(effect, pvalue, fitted, root), fitted
+        if check:
+            raise other_hypothesis()
+    elif check and se is not None:
+        check_statistic(t, stats.norm.isf(pvalue / 2), "their p-values")
+    df = np.inf if df is None else df
+    return _se_from_pvalue(effect, pvalue, df, None), df
+
+
+def _matching_df(t: Floats, pvalue: Floats, df: Floats | float | None) -> Floats | float | None:
+    """The degrees of freedom at which `t` gives `pvalue` (only `df` is tried, if given), or None."""
+    telling = np.flatnonzero((pvalue > 1e-300) & (pvalue < 0.5) & np.isfinite(t))
+    if not telling.size:
+        return np.inf if df is None else df
+    # The tails tell most about df, so the sample runs evenly from the smallest p-value up.
+    telling = telling[np.argsort(pvalue[telling], kind="stable")][:: max(len(telling) // 500, 1)]
+    z = stats.norm.isf(pvalue[telling] / 2)
+
+    def misfit(df: Floats | float) -> Floats:
+        per_gene = np.broadcast_to(df, t.shape)[telling]
+        return np.abs(np.log(np.maximum(t_to_z(t[telling], per_gene), 1e-9) / z))
+
+    if df is None:
+        best = minimize_scalar(
+            lambda inverse: misfit(1 / inverse).mean(), bounds=(1e-7, 1), options={"xatol": 1e-12}
+        )
+        df = np.inf if misfit(np.inf).mean() <= 1.2 * best.fun else 1 / best.x
+    return df if np.median(misfit(df)) < _ROUNDING else None
+
+
+def _se_from_pvalue(effect: Floats, pvalue: Floats, df: Floats | float, statistic: Floats | None) -> Floats:
+    # A p-value of 0 or 1 was rounded or underflowed: put it just beyond the most extreme of the others.
+    inner = pvalue[(pvalue > 0) & (pvalue < 1)]
+    lowest, highest = inner.min(initial=1e-3) / 2, (1 + inner.max(initial=0.99)) / 2
+    bounded = np.clip(pvalue, max(lowest, 1e-300), min(highest, 1 - 1e-12))
+    t = stats.t.isf(bounded / 2, df)
+    if statistic is not None:
+        # The statistic is the more exact, except for genes with degrees of freedom of their own.
+        agrees = np.isclose(statistic, t, rtol=1e-4) | (pvalue != bounded)
+        t = np.where(agrees & (statistic > 0) & np.isfinite(statistic), statistic, t)
+    # An effect of 0 says nothing of its scale, and gets the typical one.
+    has_scale = np.abs(effect) > 1e-12
+    se = np.abs(effect) / t
+    return np.where(has_scale, se, np.median(se[has_scale]) if has_scale.any() else 1.0)

@@ -1,0 +1,134 @@
+"""Read a stored result back, without refitting."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._messages import listing
+from .._typing import Ints
+from .._version import __version__
+from ..core import CashFit, Noise, Prior
+from ._layout import (
+    BAND,
+    DIAGNOSTIC_SCALARS,
+    FIT_SCALARS,
+    FORMAT_VERSION,
+    FRACTIONS,
+    LABELS,
+    NUMERIC,
+    PARTS,
+    POSTERIOR,
+    loaded,
+    positions,
+)
+from ._records import Comparison, Diagnostics
+
+
+class Stored:
+    """A result in `adata.uns`. It stands alone: later changes to `adata` cannot misalign it."""
+
+    def __init__(self, adata: AnnData, key: str) -> None:
+        if not isinstance(adata, AnnData):
+            raise TypeError(f"adata must be an AnnData, not a {type(adata).__name__}.")
+        entry = adata.uns.get(key)
+        if not isinstance(entry, Mapping) or "format_version" not in entry:
+            keys = [name for name, x in adata.uns.items() if isinstance(x, Mapping) and "var_columns" in x]
+            remedy = f"Pass key= one of {listing(keys)}." if keys else "Run co.tl.cash_de first."
+            raise KeyError(f"adata.uns has no cash result under {key!r}. {remedy}")
+        if entry["format_version"] > FORMAT_VERSION:
+            raise ValueError(
+                f"adata.uns[{key!r}] has format version {entry['format_version']}, from a newer cash_omics; "
+                f"this release ({__version__}) reads up to version {FORMAT_VERSION}. Upgrade cash_omics."
+            )
+        if lost := [part for part in PARTS if part not in entry]:
+            raise ValueError(
+                f"adata.uns[{key!r}] lacks {listing(lost)}, as after concatenating objects with different "
+                "results. Run the analysis again."
+            )
+        entry = {part: loaded(entry[part]) for part in (*PARTS, "package_version")}
+        self._entry, self._key = entry, key
+        self.comparisons = _read_labels(entry["comparisons"])
+        table = entry["table"]
+        self._n_genes, extra = divmod(len(table), len(self.comparisons))
+        # Rows are found by position, and a frame that was sorted or filtered keeps its old row numbers.
+        if extra or not np.array_equal(table.index, np.arange(len(table))):
+            raise ValueError(f"adata.uns[{key!r}]['table'] was edited. Run the analysis again.")
+        self.genes = pd.Index(table["gene"].iloc[: self._n_genes].to_numpy(object))
+
+    @property
+    def params(self) -> dict[str, Any]:
+        params = {name: _plain(value) for name, value in self._entry["params"].items()}
+        return dict(sorted(params.items())) | {"package_version": str(self._entry["package_version"])}
+
+    @property
+    def notes(self) -> list[str]:
+        return [str(note) for note in self._entry["notes"]]
+
+    @property
+    def skipped(self) -> dict[Comparison, str]:
+        frame = self._entry["skipped"]
+        return dict(zip(_read_labels(frame), map(str, frame["reason"]), strict=True))
+
+    def columns(self, i: int) -> dict[str, np.ndarray]:
+        """The public columns of comparison `i`, in gene order."""
+        names = ("tested", *NUMERIC, *FRACTIONS)
+        return {name: self._column(i, name) for name in names if name in self._entry["table"]}
+
+    def fit(self, i: int) -> CashFit:
+        return CashFit(
+            x=self._column(i, "log2fc"),
+            df=self._column(i, "df") if self._scalar(i, "uses_df") else None,
+            **{name: self._column(i, name) for name in ("s", *POSTERIOR)},
+            prior=Prior(weights=self._vector(i, "prior_weights"), scales=self._vector(i, "prior_scales")),
+            noise=Noise(omega=self._vector(i, "omega")),
+            **{name: self._scalar(i, name) for name in FIT_SCALARS},
+            index=self.genes,
+        )
+
+    def diagnostics(self, i: int) -> Diagnostics:
+        return Diagnostics(
+            **{name: self._scalar(i, name) for name in DIAGNOSTIC_SCALARS},
+            **{name: self._vector(i, name) for name in BAND},
+            warnings=tuple(map(str, _ragged_row(self._entry["warnings"], i))),
+        )
+
+    def rows_in(self, var: pd.DataFrame) -> Ints:
+        """Each stored gene's row in `var` as it is now, or -1."""
+        if self.genes.is_unique or (marker := f"{self._key}_gene_index") not in var:
+            rows = positions(pd.Index(var.index.astype(str)), self.genes)
+            return np.where(self.genes.duplicated(keep=False), -1, rows)
+        index = var[marker].to_numpy(np.float64)
+        known = np.flatnonzero(index < self._n_genes)
+        rows = np.full(self._n_genes, -1)
+        rows[index[known].astype(np.int64)] = known
+        return rows
+
+    def _column(self, i: int, name: str) -> Any:
+        return self._entry["table"][name].to_numpy()[i * self._n_genes : (i + 1) * self._n_genes].copy()
+
+    def _scalar(self, i: int, name: str) -> Any:
+        return _plain(self._entry["comparisons"][name].iloc[i])
+
+    def _vector(self, i: int, name: str) -> Any:
+        return _ragged_row(self._entry["vectors"][name], i)
+
+
+def _ragged_row(ragged: Mapping[str, np.ndarray], i: int) -> np.ndarray:
+    return ragged["values"][ragged["offsets"][i] : ragged["offsets"][i + 1]].copy()
+
+
+def _plain(value: Any) -> Any:
+    """A Python value, whichever type the file format gave back."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return list(value) if isinstance(value, list) else value
+
+
+def _read_labels(frame: pd.DataFrame) -> list[Comparison]:
+    rows: Any = (
+        [None if pd.isna(x) else str(x) for x in row] for row in frame[list(LABELS)].to_numpy(object)
+    )
+    return [Comparison(*row) for row in rows]

@@ -1,0 +1,31 @@
+"""The options that say how to read files."""
+
+import argparse
+
+
+def add_columns(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "columns", "Those of DESeq2, PyDESeq2, edgeR and limma are recognised without these."
+    ).add_argument
+    add("--effect", metavar="COL", help="unshrunken effects, such as log2 fold changes")
+    add("--se", metavar="COL", help="their standard errors")
+    add("--pvalue", metavar="COL", help="unadjusted two-sided p-values")
+    add("--df", metavar="N|COL", type=number_or_name, help="degrees of freedom (default: recovered)")
+    add("--group", metavar="LABEL", help="what to call the group in the outputs")
+    add("--reference", metavar="LABEL", help="what to call the reference")
+    add("--no-check", dest="check", action="store_false", help="accept a table that seems cut or shrunken")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading tables").add_argument
+    add("--gene", metavar="COL", help="the column of gene names (default: the first suitable one)")
+    add("--sheet", metavar="NAME", help="the worksheet, in a workbook with several tables")
+    add("--encoding", metavar="NAME", help="the code page of files that are not Unicode, such as cp1251")
+    add("--decimal", metavar="MARK", choices=[".", ","], help="'.' or ',', where 1,234 could be either")
+
+
+def number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,1 @@
+"""Tests on cells, from sufficient statistics."""

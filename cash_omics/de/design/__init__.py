@@ -1,0 +1,1 @@
+"""From the samples' annotations to a model and its contrasts."""

@@ -1,0 +1,1 @@
+"""The tests of each gene, on samples."""

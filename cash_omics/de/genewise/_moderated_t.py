@@ -1,0 +1,14 @@
+"""The moderated t test, with voom weights for counts."""
+
+import numpy as np
+
+from .._least_squares import least_squares
+from .._types import Estimates, LinearModel
+from .._variance_prior import moderate
+
+
+def moderated_t(model: LinearModel) -> Estimates:
+    """Least squares per gene, with the residual variances shrunk towards one another."""
+    fit = least_squares(model.values, model.design, model.weights)
+    variance, df = moderate(fit.variance, fit.df)
+    return Estimates(fit.effect, np.sqrt(fit.unit_variance * variance), df)

@@ -1,0 +1,81 @@
+"""Negative binomial regression with a log link, for many genes at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import xlogy
+
+from ..._typing import Bools, Floats
+from .._least_squares import Basis
+
+_MAX_STEPS = 100
+_MAX_HALVINGS = 20
+_MAX_MOVE = 5.0  # of any log mean in one step
+_TOLERANCE = 1e-9  # on the deviance that one more step would gain
+_RIDGE = 1e-13  # keeps the information invertible while the mean of an all-zero group falls
+
+
+class CountFit(NamedTuple):
+    """Per gene, with coefficients in the coordinates of the basis and on the natural log scale."""
+
+    coefficients: Floats
+    means: Floats
+    deviance: Floats
+    converged: Bools
+
+
+def fit_counts(counts: Floats, log_sizes: Floats, dispersion: Floats, basis: Basis) -> CountFit:
+    """Maximise the likelihood of genes x samples, with variance `mean + dispersion * mean^2`.
+
+    Newton's method with step halving: the log likelihood is concave, so it converges from any start.
+    """
+    dispersion = dispersion[:, None]
+    coefficients = (np.log(counts + 0.5) - log_sizes) @ basis.matrix
+    means = np.exp(coefficients @ basis.matrix.T + log_sizes)
+    active = np.arange(len(counts))
+    for _ in range(_MAX_STEPS):
+        observed, mean, spread = counts[active], means[active], dispersion[active]
+        damping = 1 / (1 + spread * mean)
+        gradient = ((observed - mean) * damping) @ basis.matrix
+        curvature = ridged(basis.information(mean * (1 + spread * observed) * np.square(damping)))
+        step = np.linalg.solve(curvature, gradient[:, :, None])[:, :, 0]
+        gain = np.vecdot(step, gradient)
+        move = step @ basis.matrix.T
+        length = _step_length(move, observed, spread * mean * damping, spread)
+        coefficients[active] += length * step
+        means[active] = mean * np.exp(length * move)
+        active = active[gain > _TOLERANCE]
+        if not active.size:
+            break
+    converged = np.ones(len(counts), dtype=bool)
+    converged[active] = False
+    return CountFit(coefficients, means, _deviance(counts, means, dispersion), converged)
+
+
+def ridged(information: Floats) -> Floats:
+    """Information matrices that can be inverted even where some fitted means vanish."""
+    scale = np.trace(information, axis1=1, axis2=2)[:, None, None]
+    return information + _RIDGE * scale * np.eye(information.shape[1])
+
+
+def _step_length(move: Floats, counts: Floats, saturation: Floats, dispersion: Floats) -> Floats:
+    """Per gene, a fraction of the move that does not lower the likelihood."""
+    reach = np.abs(move).max(axis=1, keepdims=True)
+    length = _MAX_MOVE / np.maximum(reach, _MAX_MOVE)
+    doubtful = np.flatnonzero(reach > 0.5)  # over a shorter move the curvature cannot double
+    for _ in range(_MAX_HALVINGS):
+        trial, observed = length[doubtful] * move[doubtful], counts[doubtful]
+        cost = (observed + 1 / dispersion[doubtful]) * np.log1p(saturation[doubtful] * np.expm1(trial))
+        doubtful = doubtful[np.sum(observed * trial - cost, axis=1) < 0]
+        if not doubtful.size:
+            break
+        length[doubtful] /= 2
+    return length
+
+
+def _deviance(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
+    size = 1 / dispersion
+    ratio = np.divide(counts, means, out=np.ones_like(means), where=counts > 0)
+    return 2 * np.sum(
+        xlogy(counts, ratio) - (counts + size) * np.log1p((counts - means) / (means + size)), axis=1
+    )

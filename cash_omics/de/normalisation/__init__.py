@@ -1,0 +1,1 @@
+"""Filtering, library sizes and precision weights."""

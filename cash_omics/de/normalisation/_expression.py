@@ -1,0 +1,105 @@
+"""Checked, filtered and normalised expression: what every gene-wise test starts from."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._typing import Bools, Floats, Ints
+from .._types import Design, DesignError, Scale
+from .._variance_prior import are_strays
+from ._filter import expressed_genes
+from ._tmm import effective_library_sizes, log_cpm
+
+
+@dataclass(frozen=True)
+class Expression:
+    """The genes that can be tested."""
+
+    genes: Ints
+    """Their positions in the input."""
+    values: Floats
+    """Genes x samples on the log2 scale; counts become log2 counts per million."""
+    counts: Floats | None = None
+    """Genes x samples, if the input was counts."""
+    library_sizes: Floats | None = None
+    """Effective (TMM) library sizes, if the input was counts."""
+
+
+def prepare(values: ArrayLike, design: Design, *, scale: Scale, min_count: float) -> Expression:
+    """Check samples x genes `values`, drop the genes that say nothing and bring the rest to log2."""
+    if scale not in get_args(Scale):
+        raise ValueError(f"scale must be 'counts', 'log1p' or 'log2'; got {scale!r}.")
+    if not 0 <= min_count < np.inf:
+        raise ValueError(f"min_count must be 0 (no filter) or a positive number; got {min_count!r}.")
+    matrix = np.asarray(values, dtype=np.float64, order="C")
+    if matrix.ndim != 2 or len(matrix) != len(design.matrix):
+        raise ValueError(
+            f"Expected a matrix of {len(design.matrix)} samples (rows) by genes; got shape {matrix.shape}."
+        )
+    if not matrix.size:
+        raise DesignError("There are no genes to test.")
+    if scale == "counts":
+        return _from_counts(matrix, design, min_count)
+    return _from_logs(matrix, design, to_log2=1 / np.log(2) if scale == "log1p" else 1.0)
+
+
+def _from_counts(counts: Floats, design: Design, min_count: float) -> Expression:
+    if not (counts.min() >= 0 and counts.max() < np.inf):
+        for kind, bad, remedy in (
+            ("missing (NaN)", np.isnan(counts), "Use 0 for no reads, or scale='log2' for log intensities."),
+            ("infinite", np.isinf(counts), "Pass the raw counts."),
+            ("negative", counts < 0, "Pass the raw counts, or scale='log2' if these are logarithms."),
+        ):
+            if bad.any():
+                raise ValueError(f"Counts cannot be {kind}, but {_where(bad, design)}. {remedy}")
+    _require_reads(counts, design, "no counts")
+    genes = np.flatnonzero(expressed_genes(counts, design, min_count))
+    if not genes.size:
+        raise DesignError(
+            f"No gene has enough reads to pass the expression filter (min_count={min_count:g}). "
+            "Lower min_count, or check that the values are raw counts."
+        )
+    if len(genes) < counts.shape[1]:
+        counts = counts.take(genes, axis=1)
+        _require_reads(counts, design, "no counts in the genes that pass the filter")
+    library_sizes = effective_library_sizes(counts)
+    return Expression(genes, log_cpm(counts, library_sizes), counts.T, library_sizes)
+
+
+def _from_logs(values: Floats, design: Design, *, to_log2: float) -> Expression:
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"Expression cannot be infinite, but {_where(infinite, design)}. If they are logarithms of "
+            "zero, set them to NaN to treat them as missing, or add a pseudocount before taking logs."
+        )
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    genes = np.flatnonzero((low < 0) | (high > 0))
+    if not are_strays(constant := low[genes] == high[genes]):
+        genes = genes[~constant]
+    if not genes.size:
+        raise DesignError("No gene can be tested: each is constant or missing in these samples.")
+    return Expression(genes, values.T[genes] * to_log2)
+
+
+def _require_reads(counts: Floats, design: Design, fault: str) -> None:
+    empty = np.flatnonzero(counts.max(axis=1) == 0)
+    if empty.size:
+        names = ", ".join(_sample_name(design, index) for index in empty[:8])
+        raise DesignError(
+            f"{len(empty)} of {len(counts)} samples {'has' if len(empty) == 1 else 'have'} {fault}: "
+            f"{names}{', ...' if len(empty) > 8 else ''}. Leave such samples out."
+        )
+
+
+def _where(bad: Bools, design: Design) -> str:
+    sample = _sample_name(design, int(bad.any(axis=1).argmax()))
+    count = np.count_nonzero(bad)
+    return (
+        f"1 value is (in sample {sample})" if count == 1 else f"{count} values are (first in sample {sample})"
+    )
+
+
+def _sample_name(design: Design, index: int) -> str:
+    return repr(design.samples[index]) if design.samples else f"row {index}"

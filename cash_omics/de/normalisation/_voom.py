@@ -1,0 +1,32 @@
+"""Precision weights for log counts from their mean-variance trend (Law, Chen, Shi and Smyth 2014)."""
+
+import numpy as np
+
+from ..._typing import Floats
+from .._least_squares import Basis, least_squares
+from .._lowess import lowess_trend
+from .._types import Design
+
+_SPAN = 0.5
+_MIN_GENES = 10
+
+
+def voom_weights(values: Floats, library_sizes: Floats, design: Design) -> Floats:
+    """The inverse of the variance that the trend predicts at each fitted count.
+
+    `values` is genes x samples of log2 counts per million.
+    """
+    log_millions = np.log2((library_sizes + 1) / 1e6)
+    root_sd = least_squares(values, design).variance ** 0.25
+    if len(values) < _MIN_GENES or not root_sd.any():
+        return np.ones_like(values)
+    knots, heights = lowess_trend(values.mean(axis=1) + log_millions.mean(), root_sd, span=_SPAN)
+    # A local line can dip to zero, or below, at the end of its range.
+    heights = np.maximum(heights, root_sd[root_sd > 0].min())
+
+    basis = Basis(design)
+    weights = np.empty_like(values)
+    for block in basis.blocks(len(values)):
+        fitted_log_counts = (values[block] @ basis.matrix) @ basis.matrix.T + log_millions
+        weights[block] = 1 / np.square(np.square(np.interp(fitted_log_counts, knots, heights)))
+    return weights

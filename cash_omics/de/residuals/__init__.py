@@ -1,0 +1,1 @@
+"""What the residuals say about the correlation between genes."""

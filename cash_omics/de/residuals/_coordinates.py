@@ -1,0 +1,45 @@
+"""Residuals as coordinates in the space that the design leaves free."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Floats
+from .._types import LinearModel
+
+# Fewer genes say too little about how samples vary together.
+MIN_GENES = 200
+
+
+class Residuals(NamedTuple):
+    coordinates: Floats
+    """Usable genes x residual degrees of freedom."""
+    basis: Floats
+    """Samples x residual degrees of freedom, orthonormal and orthogonal to the design."""
+    values: Floats
+    """The usable genes' expression."""
+
+
+def residuals_of(model: LinearModel, *, weighted: bool) -> Residuals | None:
+    """Of the genes that are complete and vary; None if too few are.
+
+    `weighted` scales each sample by its precision first, so that a shallow one does not dominate.
+    """
+    values, weights, rank = model.values, model.weights, model.design.matrix.shape[1]
+    if not (complete := ~np.isnan(values).any(axis=1)).all():
+        values, weights = values[complete], None if weights is None else weights[complete]
+    rotation = np.linalg.qr(model.design.matrix, mode="complete").Q
+    fitted, basis = rotation[:, :rank], rotation[:, rank:]
+    if weighted and weights is not None:
+        coordinates = ((values - values @ fitted @ fitted.T) * np.sqrt(weights)) @ basis
+    else:
+        coordinates = values @ basis
+    if not (varies := np.vecdot(coordinates, coordinates) > 1e-20 * np.vecdot(values, values)).all():
+        coordinates, values = coordinates[varies], values[varies]
+    return Residuals(coordinates, basis, values) if len(values) >= MIN_GENES else None
+
+
+def principal_axes(rows: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues of rows' rows, largest first, and the eigenvectors as columns."""
+    eigenvalues, eigenvectors = np.linalg.eigh(rows.T @ rows)
+    return eigenvalues[::-1], eigenvectors[:, ::-1]
