@@ -77,7 +77,7 @@ def _recognise(values: Any, source: SourceMatrix, low: float, high: float) -> Sc
     elif low < 0:
         return "log2"
     elif source.log_base in (np.e, 2):
-        return "log1p" if source.log_base == np.e else "log2"
+        return "log2" if source.log_base == 2 else "log1p"
     elif source.log_base is None and np.mean(dense(values[:_ROWS_INSPECTED]) == 0) < 0.01:
         return "log2"
     else:

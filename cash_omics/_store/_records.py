@@ -41,6 +41,12 @@ class Diagnostics:
     """Per bin, the range that holds 95% of all-null histograms (as densities) with this correlation."""
     warnings: tuple[str, ...] = ()
     """Each a short finding with its remedy."""
+    method: str = "published"
+    """The fit that was used: "published" or "anchored"."""
+    signal_pvalue: float = np.nan
+    """Of the anchored fit's test that no gene changes."""
+    anchored_qvalue: Floats = field(default_factory=lambda: np.empty(0))
+    """The anchored fit's q-values, ascending, where the residuals contradict a published fit."""
 
 
 class Shrunk(NamedTuple):

@@ -65,7 +65,7 @@ def write(
     entry = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
-        "params": {"method": "cash", **params},
+        "params": {**params, "method": "cash"},
         "table": _table(genes, comparisons, columns),
         **_fits(results),
         "skipped": _label_frame(list(skipped)).assign(reason=_texts(skipped.values())),

@@ -1,6 +1,6 @@
 """The correlated noise density."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from ._basis import gaussian_derivatives
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Noise:
-    r"""The density :math:`f(z) = \varphi(z) + \sum_l \omega_l \varphi^{(l)}(z) / \sqrt{l!}`.
+    r"""The density :math:`f(z) = \varphi(z) + \sum_l \omega_l \varphi^{(l)}(z) / \sqrt{l!}`, stretched by `scale`.
 
     Examples
     --------
@@ -24,16 +24,18 @@ class Noise:
 
     omega: Floats
     """The coefficients for l = 1..L."""
+    scale: float = field(default=1.0, kw_only=True)
+    """The noise is this many times a variable with the density f. It is 1 in the published fit."""
 
     def pdf(self, z: ArrayLike) -> Floats:
         """The density at `z`."""
-        basis = gaussian_derivatives(z, self.omega.size)
+        basis = gaussian_derivatives(np.divide(z, self.scale), self.omega.size)
         # The fit keeps f non-negative on a grid within |z| <= 10 only.
-        return np.maximum(basis[0] + np.tensordot(self.omega, basis[1:], 1), 0.0)
+        return np.maximum(basis[0] + np.tensordot(self.omega, basis[1:], 1), 0.0) / self.scale
 
     def cdf(self, z: ArrayLike) -> Floats:
         """The distribution function at `z`."""
-        order = self.omega.size
+        order, z = self.omega.size, np.divide(z, self.scale)
         integrated = self.omega / np.sqrt(np.arange(1, order + 1))
         departure = np.tensordot(integrated, gaussian_derivatives(z, order)[:-1], 1)
         return np.clip(ndtr(np.asarray(z, dtype=float)) + departure, 0.0, 1.0)
@@ -41,12 +43,12 @@ class Noise:
     @property
     def mean(self) -> float:
         """The mean, 0 for independent noise."""
-        return 0.0 - float(self.omega[:1].sum())
+        return 0.0 - self.scale * float(self.omega[:1].sum())
 
     @property
     def sd(self) -> float:
         """The standard deviation, 1 for independent noise."""
-        return float(np.sqrt(1 + np.sqrt(2) * self.omega[1:2].sum() - self.mean**2))
+        return float(np.sqrt(self.scale**2 * (1 + np.sqrt(2) * self.omega[1:2].sum()) - self.mean**2))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(order={self.omega.size}, mean={self.mean:.3f}, sd={self.sd:.3f})"

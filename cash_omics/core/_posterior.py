@@ -1,5 +1,6 @@
 """The posterior of each effect, given a prior and a noise density."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,8 @@ class Posterior:
         self._parameters = prior.weights[used], prior.scales[used], noise.omega
         self._size = observations.x.size
         self._units = np.ones(self._size) if observations.units is None else observations.units
-        self._blocks = list(observations.blocks(int(used.sum())))
+        widened = replace(observations, s=observations.s * noise.scale)
+        self._blocks = list(widened.blocks(int(used.sum())))
 
     def summaries(self) -> Summaries:
         columns = np.empty((len(Summaries._fields), self._size))

@@ -18,6 +18,7 @@ def tests_from_t(
     *,
     mean_expr: ArrayLike | None = None,
     model: LinearModel | None = None,
+    is_moderated_t: bool = False,
 ) -> GeneTests:
     """Complete t tests. A gene is tested if its effect is finite and its `se` and `df` are positive."""
     log2fc, se, df, mean_expr = np.broadcast_arrays(
@@ -37,6 +38,7 @@ def tests_from_t(
         pvalue=2 * ndtr(-np.abs(z)),
         s=s,
         model=model,
+        is_moderated_t=is_moderated_t,
     )
 
 

@@ -1,6 +1,6 @@
 """What goes into a gene-wise test and what comes out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from .._typing import Bools, Floats, Ints
@@ -28,6 +28,8 @@ class Design:
     """Per sample: 0 in the reference, 1 in the group, 2 and up in other levels. None for a slope."""
     samples: tuple[str, ...] = ()
     """The name of each sample, if known."""
+    random: Ints | None = None
+    """Per sample, its level of the factor that has a random intercept, from 0."""
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,13 @@ class LinearModel:
     weights: Floats | None
     """Precision weights of the same shape, or None where all are equal."""
     design: Design
+    correlation: float = 0.0
+    """Between two samples of one level of `design.random`, for all genes."""
 
     def of_genes(self, kept: Bools) -> "LinearModel":
         """The same model for some of its genes."""
-        return LinearModel(
-            self.values[kept], None if self.weights is None else self.weights[kept], self.design
+        return replace(
+            self, values=self.values[kept], weights=None if self.weights is None else self.weights[kept]
         )
 
 
@@ -72,3 +76,5 @@ class GeneTests:
     """The effective standard error, log2fc / z."""
     model: LinearModel | None = None
     """Absent for tests on cells and for tables from other tools."""
+    is_moderated_t: bool = False
+    """Whether the statistics are those of `moderated_t(model)`, and not of another test on its data."""

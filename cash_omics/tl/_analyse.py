@@ -46,7 +46,7 @@ def analyse_study(
                 return (
                     f"Too few genes: {tests.tested.sum()} can be tested, and {MIN_GENES_WITHIN} are needed."
                 )
-            shrunk = shrink(tests, options)
+            shrunk = shrink(tests, options, source="samples" if cells is None else "cells")
         except de.DesignError as error:
             if len(study.comparisons) == 1:
                 raise

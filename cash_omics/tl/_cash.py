@@ -89,7 +89,7 @@ def cash(
     tests, source = reported_tests(
         names, frame_reader(var), effect=effect, se=se, pvalue=pvalue, df=df, check=check
     )
-    results = {Comparison(str(group), str(reference)): shrink(tests, options)}
+    results = {Comparison(str(group), str(reference)): shrink(tests, options, source="table")}
     warn_about_fits(results)
 
     adata = adata.copy() if copy else adata

@@ -20,6 +20,7 @@ from ._diagnostics import diagnose
 class ShrinkOptions:
     """See :func:`cash_omics.tl.cash_de` for their meaning."""
 
+    method: Literal["auto", "published", "anchored"] = "published"
     likelihood: Literal["normal", "t"] = "normal"
     n_factors: int | Literal["auto"] = 0
     order: int = 10
@@ -44,7 +45,13 @@ class ShrinkOptions:
         )
 
 
-def shrink(tests: GeneTests, options: ShrinkOptions, *, checked: bool = True) -> Shrunk:
+def shrink(
+    tests: GeneTests,
+    options: ShrinkOptions,
+    *,
+    source: Literal["samples", "cells", "table"] = "samples",
+    checked: bool = True,
+) -> Shrunk:
     """Fit one comparison. Findings go into the diagnostics, for the caller to warn of once."""
     tests, n_factors, not_removed = remove_factors(tests, options.n_factors)
     tests, left_out = _with_enough_df(tests) if options.likelihood == "t" else (tests, None)

@@ -104,4 +104,4 @@ def test_genes(
         model = model.of_genes(usable)
     log2fc, se, df, mean_expr = columns = np.full((4, n_genes), np.nan)
     columns[:, genes] = *estimates, np.mean(logs, axis=1, where=~np.isnan(logs))
-    return tests_from_t(log2fc, se, df, mean_expr=mean_expr, model=model)
+    return tests_from_t(log2fc, se, df, mean_expr=mean_expr, model=model, is_moderated_t=test == "moderated")

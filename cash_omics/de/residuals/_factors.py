@@ -47,7 +47,7 @@ def remove_factors(tests: GeneTests, n_factors: int | Literal["auto"]) -> Adjust
             raise error(f"{reason}. Set n_factors=0.")
         return Adjustment(tests, 0, f"{reason}, so none were removed.")
 
-    if (model := tests.model) is None:
+    if (model := tests.model) is None or not tests.is_moderated_t:
         return decline('Factors need the residuals of test="moderated" on samples', ValueError)
     if len(model.design.matrix) > _MAX_SAMPLES:
         return decline(f"Factors can be found for at most {_MAX_SAMPLES:,} samples")
