@@ -12,7 +12,7 @@ from ._basis import gaussian_derivatives
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Noise:
-    r"""The density :math:`f(z) = \varphi(z) + \sum_l \omega_l \varphi^{(l)}(z) / \sqrt{l!}`, stretched by `scale`.
+    r"""The density :math:`f(z) = \varphi(z) + \sum_l \omega_l \varphi^{(l)}(z) / \sqrt{l!}`.
 
     Examples
     --------

@@ -80,6 +80,8 @@ class CashFit:
     """Effect j follows the prior times `(s_j / median(s)) ** alpha`."""
     index: "pd.Index | None" = None
     """The observations' labels, if they had any."""
+    threshold: float = 0.0
+    """The error rates count an effect no larger than this as none."""
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -21,6 +21,7 @@ class ShrinkOptions:
     """See :func:`cash_omics.tl.cash_de` for their meaning."""
 
     method: Literal["auto", "published", "anchored"] = "published"
+    min_log2fc: float = 0.0
     likelihood: Literal["normal", "t"] = "normal"
     n_factors: int | Literal["auto"] = 0
     order: int = 10
