@@ -5,7 +5,7 @@ from ._types import Design, DesignError, GeneTests, LinearModel, Scale
 from ._variance_prior import moderate
 from .design._groups import build_design, slope_design
 from .genewise._custom import GeneModel
-from .genewise._test_genes import TestName, test_genes
+from .genewise._test_genes import TestName, gene_model, test_contrasts, test_genes
 
 __all__ = [
     "Design",
@@ -17,8 +17,10 @@ __all__ = [
     "TestName",
     "benjamini_hochberg",
     "build_design",
+    "gene_model",
     "moderate",
     "slope_design",
+    "test_contrasts",
     "test_genes",
     "tests_from_t",
 ]

@@ -2,18 +2,19 @@
 
 # ruff: noqa: PT028  (a statistical test, not one of pytest's)
 
-from typing import Literal, get_args
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Literal, get_args
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._statistics import tests_from_t
-from .._types import Design, DesignError, Estimates, GeneTests, LinearModel, Scale
-from ..normalisation._expression import prepare
-from ..normalisation._voom import voom_weights
+from .._types import Design, DesignError, Estimates, GeneTests, Scale
 from ._custom import GeneModel, custom_test
 from ._moderated_t import moderated_t
 from ._nb import negative_binomial_test
+from ._study import Study
 from ._welch import welch_t
 
 TestName = Literal["moderated", "welch", "nb"]
@@ -59,49 +60,81 @@ def test_genes(
     >>> round(test_genes(counts, design, scale="counts").log2fc[0])
     3
     """
+    (tests,) = test_contrasts(
+        values, [design], scale=scale, test=test, min_count=min_count, mask=mask, n_jobs=n_jobs
+    )
+    return tests()
+
+
+def test_contrasts(
+    values: ArrayLike,
+    designs: Sequence[Design],
+    *,
+    scale: Scale,
+    test: TestName | GeneModel = "moderated",
+    min_count: float = 10,
+    mask: ArrayLike | None = None,
+    n_jobs: int = 1,
+) -> list[Callable[[], GeneTests]]:
+    """Filter, normalise and fit once, for designs that differ only in `contrast` and `levels`.
+
+    Returns a function per design that completes its tests, or raises the `DesignError` of that contrast
+    alone. The first design sets the expression filter. The arguments are those of `test_genes`.
+    """
+    _check_test(test, scale)
+    study = Study(values, designs[0], scale=scale, min_count=min_count, mask=mask)
+    if callable(test):
+        estimates = [custom_test(study.model.values, design, test, n_jobs=n_jobs) for design in designs]
+    elif test == "nb":
+        estimates = [
+            Estimates(
+                *np.array(negative_binomial_test(*study.counts, design, n_jobs=n_jobs))[:, study.chosen]
+            )
+            for design in designs
+        ]
+    elif test == "welch":
+        estimates = [welch_t(study.model.values, design) for design in designs]
+    else:
+        log2fc, se, df = moderated_t(study.model, np.array([design.contrast for design in designs]))
+        estimates = [Estimates(*pair, df) for pair in zip(log2fc, se, strict=True)]
+    return [
+        partial(study.complete, *each, is_moderated_t=test == "moderated")
+        for each in zip(designs, estimates, strict=True)
+    ]
+
+
+def gene_model(
+    values: ArrayLike,
+    design: Design,
+    gene_position: int,
+    *,
+    scale: Scale,
+    test: TestName | GeneModel = "moderated",
+    min_count: float = 10,
+) -> Any:
+    """The statsmodels result for one column of `values`, before any variance is moderated.
+
+    All genes are needed, for the library sizes and the trends. The arguments are those of `test_genes`.
+    """
+    from statsmodels.regression.linear_model import OLS, WLS
+
+    _check_test(test, scale)
+    study = Study(values, design, scale=scale, min_count=min_count, mask=None)
+    if gene_position not in study.genes:
+        raise DesignError("This gene was not tested: it has too few reads, or does not vary.")
+    row, model = int(np.searchsorted(study.genes, gene_position)), study.model
+    seen = ~np.isnan(model.values[row])
+    matrix = pd.DataFrame(design.matrix, index=list(design.samples) or None, columns=list(design.names))[seen]
+    y = pd.Series(model.values[row, seen], index=matrix.index)
+    if callable(test):
+        return test(y, matrix)
+    return (OLS(y, matrix) if model.weights is None else WLS(y, matrix, model.weights[row, seen])).fit()
+
+
+def _check_test(test: TestName | GeneModel, scale: Scale) -> None:
     if not callable(test) and test not in get_args(TestName):
         raise ValueError(f"test must be 'moderated', 'welch', 'nb' or a function; got {test!r}.")
     if test == "nb" and scale != "counts":
         raise ValueError(
             f"test='nb' needs raw counts, not {scale} values. Pass counts or use test='moderated'."
         )
-    expression = prepare(values, design, scale=scale, min_count=min_count)
-    n_genes = np.shape(values)[1]
-    chosen: slice | np.ndarray = slice(None)
-    if mask is not None:
-        mask = np.asarray(mask)
-        if mask.dtype != bool or mask.shape != (n_genes,):
-            raise ValueError(
-                f"mask must be {n_genes} booleans, one per gene; got {mask.shape} of {mask.dtype}."
-            )
-        chosen = mask[expression.genes]
-    genes, logs = expression.genes[chosen], expression.values[chosen]
-    if not genes.size:
-        raise DesignError("No gene in the mask is expressed enough, or varies, to be tested. Widen the mask.")
-
-    counts, sizes, model = expression.counts, expression.library_sizes, None
-    if callable(test):
-        estimates = custom_test(logs, design, test, n_jobs=n_jobs)
-    elif test == "nb" and counts is not None and sizes is not None:
-        estimates = Estimates(
-            *np.array(negative_binomial_test(counts, sizes, design, n_jobs=n_jobs))[:, chosen]
-        )
-    elif test == "welch":
-        estimates = welch_t(logs, design)
-    else:
-        weights = None if sizes is None else voom_weights(expression.values, sizes, design)[chosen]
-        model = LinearModel(logs, weights, design)
-        estimates = moderated_t(model)
-
-    usable = (
-        np.isfinite(estimates.log2fc) & np.isfinite(estimates.se) & (estimates.se > 0) & (estimates.df > 0)
-    )
-    if not usable.any():
-        raise DesignError(
-            "No gene can be tested: none has values in both groups that vary between replicates."
-        )
-    if model is not None and not usable.all():
-        model = model.of_genes(usable)
-    log2fc, se, df, mean_expr = columns = np.full((4, n_genes), np.nan)
-    columns[:, genes] = *estimates, np.mean(logs, axis=1, where=~np.isnan(logs))
-    return tests_from_t(log2fc, se, df, mean_expr=mean_expr, model=model, is_moderated_t=test == "moderated")

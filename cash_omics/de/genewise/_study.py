@@ -1,0 +1,62 @@
+"""What all tests and contrasts of one model share: the genes, their log values and their weights."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._typing import Floats
+from .._statistics import tests_from_t
+from .._types import Design, DesignError, Estimates, GeneTests, LinearModel, Scale
+from ..normalisation._expression import prepare
+from ..normalisation._voom import voom_weights
+
+
+class Study:
+    """Samples x genes, filtered, normalised and weighted for one design."""
+
+    def __init__(
+        self, values: ArrayLike, design: Design, *, scale: Scale, min_count: float, mask: ArrayLike | None
+    ) -> None:
+        self._expression = expression = prepare(values, design, scale=scale, min_count=min_count)
+        self.n_genes = np.shape(values)[1]
+        self.chosen: slice | np.ndarray = slice(None)
+        """Which of the genes that pass the filter are in the mask."""
+        if mask is not None:
+            mask = np.asarray(mask)
+            if mask.dtype != bool or mask.shape != (self.n_genes,):
+                raise ValueError(
+                    f"mask must be {self.n_genes} booleans, one per gene; got {mask.shape} of {mask.dtype}."
+                )
+            self.chosen = mask[expression.genes]
+        self.genes = expression.genes[self.chosen]
+        """The position in the input of each row of `model`."""
+        if not self.genes.size:
+            raise DesignError(
+                "No gene in the mask is expressed enough, or varies, to be tested. Widen the mask."
+            )
+        sizes, logs = expression.library_sizes, expression.values[self.chosen]
+        weights = None if sizes is None else voom_weights(expression.values, sizes, design)[self.chosen]
+        self.model = LinearModel(logs, weights, design)
+        self._mean_expr = np.mean(logs, axis=1, where=~np.isnan(logs))
+
+    @property
+    def counts(self) -> tuple[Floats, Floats]:
+        """The counts of all genes that pass the filter, and the library sizes."""
+        counts, sizes = self._expression.counts, self._expression.library_sizes
+        if counts is None or sizes is None:
+            raise ValueError("This test needs raw counts.")
+        return counts, sizes
+
+    def complete(self, design: Design, estimates: Estimates, *, is_moderated_t: bool) -> GeneTests:
+        """One contrast's estimates for the rows of `model`, as tests of every input gene."""
+        log2fc, se, df = estimates
+        usable = np.isfinite(log2fc) & np.isfinite(se) & (se > 0) & (df > 0)
+        if not usable.any():
+            raise DesignError(
+                "No gene can be tested: none has values in both groups that vary between replicates."
+            )
+        model = replace(self.model if usable.all() else self.model.of_genes(usable), design=design)
+        log2fc, se, df, mean_expr = columns = np.full((4, self.n_genes), np.nan)
+        columns[:, self.genes] = *estimates, self._mean_expr
+        return tests_from_t(log2fc, se, df, mean_expr=mean_expr, model=model, is_moderated_t=is_moderated_t)
