@@ -12,8 +12,9 @@ from .._typing import Ints
 from .._version import __version__
 from ..core import CashFit, Noise, Prior
 from ._layout import (
-    BAND,
+    CONTRAST_SCALARS,
     DIAGNOSTIC_SCALARS,
+    DIAGNOSTIC_VECTORS,
     FIT_SCALARS,
     FORMAT_VERSION,
     FRACTIONS,
@@ -23,8 +24,11 @@ from ._layout import (
     POSTERIOR,
     loaded,
     positions,
+    ragged_row,
 )
-from ._records import Comparison, Diagnostics
+from ._migrate import from_version_1
+from ._records import Comparison, Contrast, Diagnostics, Model
+from ._samples import Samples, read_samples
 
 
 class Stored:
@@ -43,12 +47,17 @@ class Stored:
                 f"adata.uns[{key!r}] has format version {entry['format_version']}, from a newer cash_omics; "
                 f"this release ({__version__}) reads up to version {FORMAT_VERSION}. Upgrade cash_omics."
             )
-        if lost := [part for part in PARTS if part not in entry]:
+        self.format_version = int(entry["format_version"])
+        parts = PARTS if self.format_version == 1 else (*PARTS, "model")
+        if lost := [part for part in parts if part not in entry]:
             raise ValueError(
                 f"adata.uns[{key!r}] lacks {listing(lost)}, as after concatenating objects with different "
                 "results. Run the analysis again."
             )
-        entry = {part: loaded(entry[part]) for part in (*PARTS, "package_version")}
+        self._samples = entry.get("samples")  # left on disk until a view asks
+        entry = {part: loaded(entry[part]) for part in (*parts, "package_version")}
+        if self.format_version == 1:
+            entry = from_version_1(entry)
         self._entry, self._key = entry, key
         self.comparisons = _read_labels(entry["comparisons"])
         table = entry["table"]
@@ -72,18 +81,45 @@ class Stored:
         frame = self._entry["skipped"]
         return dict(zip(_read_labels(frame), map(str, frame["reason"]), strict=True))
 
+    @property
+    def model(self) -> Model:
+        model = self._entry["model"]
+        names, expressions = (map(str, model[f"contrast_{part}"]) for part in ("names", "expressions"))
+        return Model(
+            formula=str(model["formula"]),
+            variables=tuple(map(str, model["variables"])),
+            random=str(model["random"]) or None,
+            contrasts=dict(zip(names, expressions, strict=True)),
+        )
+
+    def contrast(self, i: int) -> Contrast:
+        return Contrast(
+            **{name: self._scalar(i, column) for name, column in CONTRAST_SCALARS.items()},
+            sides=self._vector(i, "sides").astype(np.int64),
+            coefficients=tuple(map(str, self._vector(i, "coefficients"))),
+            weights=self._vector(i, "contrast_weights"),
+        )
+
+    def samples(self, within: str | None) -> Samples | None:
+        """None for tests on cells, for other tools' tables and in format version 1."""
+        self._samples = loaded(self._samples)
+        return None if self._samples is None else read_samples(self._samples, within)
+
     def columns(self, i: int) -> dict[str, np.ndarray]:
         """The public columns of comparison `i`, in gene order."""
         names = ("tested", *NUMERIC, *FRACTIONS)
         return {name: self._column(i, name) for name in names if name in self._entry["table"]}
 
     def fit(self, i: int) -> CashFit:
+        table = self._entry["table"]
         return CashFit(
-            x=self._column(i, "log2fc"),
-            df=self._column(i, "df") if self._scalar(i, "uses_df") else None,
+            x=self._column(i, "fit_x" if "fit_x" in table else "log2fc"),
+            df=self._column(i, "fit_df" if "fit_df" in table else "df")
+            if self._scalar(i, "uses_df")
+            else None,
             **{name: self._column(i, name) for name in ("s", *POSTERIOR)},
             prior=Prior(weights=self._vector(i, "prior_weights"), scales=self._vector(i, "prior_scales")),
-            noise=Noise(omega=self._vector(i, "omega")),
+            noise=Noise(omega=self._vector(i, "omega"), scale=self._scalar(i, "noise_scale")),
             **{name: self._scalar(i, name) for name in FIT_SCALARS},
             index=self.genes,
         )
@@ -91,8 +127,8 @@ class Stored:
     def diagnostics(self, i: int) -> Diagnostics:
         return Diagnostics(
             **{name: self._scalar(i, name) for name in DIAGNOSTIC_SCALARS},
-            **{name: self._vector(i, name) for name in BAND},
-            warnings=tuple(map(str, _ragged_row(self._entry["warnings"], i))),
+            **{name: self._vector(i, name) for name in DIAGNOSTIC_VECTORS},
+            warnings=tuple(map(str, ragged_row(self._entry["warnings"], i))),
         )
 
     def rows_in(self, var: pd.DataFrame) -> Ints:
@@ -113,11 +149,7 @@ class Stored:
         return _plain(self._entry["comparisons"][name].iloc[i])
 
     def _vector(self, i: int, name: str) -> Any:
-        return _ragged_row(self._entry["vectors"][name], i)
-
-
-def _ragged_row(ragged: Mapping[str, np.ndarray], i: int) -> np.ndarray:
-    return ragged["values"][ragged["offsets"][i] : ragged["offsets"][i + 1]].copy()
+        return ragged_row(self._entry["vectors"][name], i)
 
 
 def _plain(value: Any) -> Any:

@@ -1,13 +1,14 @@
 """What is stored of each comparison."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..core import CashFit
-from ..de import GeneTests
+from ..de import Design, GeneTests
 
 
 @dataclass(frozen=True)
@@ -15,9 +16,9 @@ class Comparison:
     """One contrast, which gets one fit."""
 
     group: str
-    """A level of `groupby`, or the column's name for a slope."""
+    """A level of `groupby`, a contrast's name, or the column's name for a slope."""
     reference: str | None
-    """Another level or "rest"; None for a slope."""
+    """Another level or "rest"; None for a slope or a named contrast."""
     within: str | None = None
 
     def __str__(self) -> str:
@@ -47,6 +48,45 @@ class Diagnostics:
     """Of the anchored fit's test that no gene changes."""
     anchored_qvalue: Floats = field(default_factory=lambda: np.empty(0))
     """The anchored fit's q-values, ascending, where the residuals contradict a published fit."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """The model of a whole run, as the user would write it."""
+
+    formula: str = ""
+    """Such as "~ donor + condition". For display only."""
+    variables: tuple[str, ...] = ()
+    """The `obs` columns in it, those that the contrasts are about first."""
+    random: str | None = None
+    """The `obs` column with a random intercept."""
+    contrasts: Mapping[str, str] = field(default_factory=dict)
+    """Each named contrast as text. Empty where `groupby` made the comparisons."""
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """What one comparison rests on. What is unknown, or does not apply, is NaN or empty."""
+
+    n_group: float = np.nan
+    n_reference: float = np.nan
+    """Samples, or cells, on each side."""
+    residual_df: float = np.nan
+    sides: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Per sample of the stratum: 1 in the group, 0 in the reference, -1 on neither side."""
+    coefficients: tuple[str, ...] = ()
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+    """One per coefficient."""
+
+    @classmethod
+    def of(cls, design: Design) -> "Contrast":
+        """From a design, whose `levels` give the sides."""
+        n_samples, n_coefficients = design.matrix.shape
+        sides = np.empty(0, np.int64)
+        if design.levels is not None:
+            sides = np.where(design.levels > 1, -1, design.levels)
+        n_group, n_reference = (float(np.sum(sides == side)) if sides.size else np.nan for side in (1, 0))
+        return cls(n_group, n_reference, n_samples - n_coefficients, sides, design.names, design.contrast)
 
 
 class Shrunk(NamedTuple):

@@ -9,27 +9,23 @@ import pandas as pd
 from anndata import AnnData
 
 from .._access._labels import in_memory
-from .._typing import Floats, Ints
+from .._typing import Floats
 from .._version import __version__
-from ..de import benjamini_hochberg
 from ._layout import (
-    BAND,
-    DIAGNOSTIC_SCALARS,
-    FIT_SCALARS,
     FORMAT_VERSION,
     FRACTIONS,
-    LABELS,
     NUMERIC,
-    POSTERIOR,
     RATES,
     loaded,
     positions,
+    texts,
 )
-from ._records import Comparison, Shrunk
+from ._records import Comparison, Contrast, Model, Shrunk
+from ._samples import Samples, samples_entry
 from ._scanpy_layout import MAX_GROUPS, fits_scanpy, is_safe_key, scanpy_slots
+from ._tables import fits, label_frame, model_entry, table, table_columns
 
 MAX_COMPARISONS_IN_VAR = 50
-_NOISE_GRID = np.linspace(-10, 10, 401)
 
 
 def check_key(key: str) -> None:
@@ -57,18 +53,24 @@ def write(
     notes: Sequence[str] = (),
     skipped: Mapping[Comparison, str] | None = None,
     fractions: Mapping[Comparison, tuple[Floats, Floats]] | None = None,
+    model: Model | None = None,
+    contrasts: Mapping[Comparison, Contrast] | None = None,
+    samples: Mapping[str | None, Samples] | None = None,
 ) -> None:
-    """Replace whatever is stored under `key`, whole or not at all."""
+    """Replace whatever is stored under `key`, whole or not at all. `samples` are by level of `within`."""
     skipped, notes, comparisons = skipped or {}, list(notes), list(results)
     genes = pd.Index(genes.astype(str).to_numpy(object), dtype=object)
-    columns = _columns(results, fractions)
+    columns = table_columns(results, fractions)
     entry = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
-        "params": {**params, "method": "cash"},
-        "table": _table(genes, comparisons, columns),
-        **_fits(results),
-        "skipped": _label_frame(list(skipped)).assign(reason=_texts(skipped.values())),
+        # scanpy's readers take "method" for the name of the test.
+        "params": {**params, "method": "cash", "fit_method": params.get("method", "published")},
+        "table": table(genes, comparisons, columns),
+        **fits(results, contrasts or {}),
+        "model": model_entry(model or Model()),
+        **({"samples": samples_entry(samples)} if samples else {}),
+        "skipped": label_frame(list(skipped)).assign(reason=texts(skipped.values())),
     }
     groups = [comparison.group for comparison in comparisons]
     if params.get("groupby") and all(c.within is None and c.reference is not None for c in comparisons):
@@ -90,7 +92,7 @@ def write(
     aligned = {name: np.where(position >= 0, values[position], np.nan) for name, values in added.items()}
     var = var.drop(columns=[*_stale_columns(adata, var, key), *added], errors="ignore")
     var = pd.concat([var, pd.DataFrame(aligned, index=var.index)], axis=1)
-    _commit(adata, key, var, entry | {"notes": _texts(notes), "var_columns": _texts(added)})
+    _commit(adata, key, var, entry | {"notes": texts(notes), "var_columns": texts(added)})
 
 
 def _commit(adata: AnnData, key: str, var: pd.DataFrame, entry: dict[str, Any]) -> None:
@@ -103,77 +105,6 @@ def _commit(adata: AnnData, key: str, var: pd.DataFrame, entry: dict[str, Any]) 
         adata.uns.pop(key, None)
         adata.uns.update({} if old_entry is None else {key: old_entry})
         raise
-
-
-def _texts(values: Any) -> np.ndarray:
-    return np.array(list(values), dtype=object)
-
-
-def _columns(
-    results: Mapping[Comparison, Shrunk], fractions: Mapping[Comparison, Any] | None
-) -> dict[str, Any]:
-    """Each column of the table, as comparisons x genes."""
-
-    def of(shrunk: Shrunk, name: str) -> np.ndarray:
-        if name == "padj":
-            return benjamini_hochberg(shrunk.tests.pvalue)
-        from_fit = name in ("s", *POSTERIOR) or (name == "df" and shrunk.fit.df is not None)
-        return getattr(shrunk.fit if from_fit else shrunk.tests, name)
-
-    columns = {name: np.stack([of(x, name) for x in results.values()]) for name in ("tested", *NUMERIC, "df")}
-    if fractions is not None:
-        columns |= {
-            name: np.stack([fractions[c][side] for c in results]) for side, name in enumerate(FRACTIONS)
-        }
-    return columns
-
-
-def _categorical(values: Any, rows: Ints) -> pd.Categorical:
-    codes, categories = pd.factorize(_texts(values))
-    return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object))[rows]
-
-
-def _label_frame(comparisons: Sequence[Comparison], repeats: int = 1) -> pd.DataFrame:
-    rows = np.repeat(np.arange(len(comparisons)), repeats)
-    return pd.DataFrame(
-        {name: _categorical((getattr(c, name) for c in comparisons), rows) for name in LABELS}
-    )
-
-
-def _table(genes: pd.Index, comparisons: Sequence[Comparison], columns: Mapping[str, Any]) -> pd.DataFrame:
-    gene = _categorical(genes, np.tile(np.arange(len(genes)), len(comparisons)))
-    labels = dict(_label_frame(comparisons, len(genes)).items())
-    return pd.DataFrame(
-        {"gene": gene, **labels, **{name: x.ravel() for name, x in columns.items()}}, copy=False
-    )
-
-
-def _fits(results: Mapping[Comparison, Shrunk]) -> dict[str, Any]:
-    """What each comparison has one of."""
-    fits, checks = [x.fit for x in results.values()], [x.diagnostics for x in results.values()]
-    comparisons = _label_frame(list(results)).assign(
-        **{name: [getattr(fit, name) for fit in fits] for name in FIT_SCALARS if name != "solver"},
-        solver=_categorical((fit.solver for fit in fits), np.arange(len(fits))),
-        uses_df=[fit.df is not None for fit in fits],
-        **{name: [getattr(check, name) for check in checks] for name in DIAGNOSTIC_SCALARS},
-    )
-    vectors = {
-        "prior_weights": [fit.prior.weights for fit in fits],
-        "prior_scales": [fit.prior.scales for fit in fits],
-        "omega": [fit.noise.omega for fit in fits],
-        **{name: [getattr(check, name) for check in checks] for name in BAND},
-    }
-    return {
-        "comparisons": comparisons,
-        "vectors": {name: _ragged(rows, np.float64) for name, rows in vectors.items()},
-        "noise": {"z": _NOISE_GRID.copy(), "density": np.stack([fit.noise.pdf(_NOISE_GRID) for fit in fits])},
-        "warnings": _ragged([check.warnings for check in checks], object),
-    }
-
-
-def _ragged(rows: Sequence[Any], dtype: Any) -> dict[str, np.ndarray]:
-    values = np.concatenate([np.asarray(row, dtype=dtype) for row in rows])
-    return {"values": values, "offsets": np.cumsum([0, *map(len, rows)])}
 
 
 def _var_columns(

@@ -23,8 +23,19 @@ def summary(adata: AnnData, *, key: str = "cash", fdr: float = 0.1) -> pd.DataFr
 
     Returns
     -------
-    `group`, `reference`, `within`, `n_tested`, `n_cash`, `n_bh`, `pi0` (the share of null genes), `noise_sd`,
-    `rms_correlation`, `n_factors` and `converged`.
+    `group`, `reference`, `within`
+        The comparison.
+    `n_tested`, `n_cash`, `n_bh`
+        Genes tested, and discovered by each method.
+    `pi0`, `noise_sd`, `rms_correlation`, `n_factors`, `converged`
+        Of the fit. `pi0` is the share of null genes, which an anchored fit does not identify.
+    `method`
+        The fit that was used: "published" or "anchored".
+    `n_group`, `n_reference`, `residual_df`
+        The samples (or cells) on each side, and the model's residual degrees of freedom. Missing where
+        unknown, or where a contrast has no two sides.
+    `n_anchored`
+        The anchored fit's discoveries, only where the residuals contradict a published fit.
 
     Examples
     --------
@@ -40,6 +51,7 @@ def summary(adata: AnnData, *, key: str = "cash", fdr: float = 0.1) -> pd.DataFr
     rows = []
     for i in range(len(stored.comparisons)):
         columns, fit, diagnostics = stored.columns(i), stored.fit(i), stored.diagnostics(i)
+        contrast, anchored = stored.contrast(i), diagnostics.anchored_qvalue
         rows.append(
             {
                 "n_tested": columns["tested"].sum(),
@@ -50,9 +62,15 @@ def summary(adata: AnnData, *, key: str = "cash", fdr: float = 0.1) -> pd.DataFr
                 "rms_correlation": diagnostics.rms_correlation,
                 "n_factors": diagnostics.n_factors,
                 "converged": fit.converged,
+                "method": diagnostics.method,
+                "n_group": contrast.n_group,
+                "n_reference": contrast.n_reference,
+                "residual_df": contrast.residual_df,
+                "n_anchored": (anchored <= fdr).sum() if anchored.size else None,
             }
         )
-    return pd.DataFrame(label_columns(stored.comparisons)).join(pd.DataFrame(rows))
+    counts = dict.fromkeys(("n_group", "n_reference", "n_anchored"), "Int64")
+    return pd.DataFrame(label_columns(stored.comparisons)).join(pd.DataFrame(rows).astype(counts))
 
 
 def params(adata: AnnData, *, key: str = "cash") -> dict[str, Any]:

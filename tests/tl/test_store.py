@@ -171,6 +171,6 @@ def test_a_table_sorted_in_place_is_refused(make_bulk):
 
 def test_a_newer_format_is_refused(make_bulk):
     adata = make_bulk()
-    adata.uns["cash"] = {"format_version": 2}
-    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
+    adata.uns["cash"] = {"format_version": 3}
+    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
         co.get.results(adata)

@@ -63,3 +63,11 @@ def test_var_and_scanpys_slots(adata):
     )
     assert adata.var["cash_qvalue_T_NK_stim"].notna().sum() == RECORDED["cash"]["summary"]["n_tested"][0]
     assert sc.get.rank_genes_groups_df(adata, "stim", key="cells")["names"][0] == table["z"].idxmax()
+
+
+def test_what_version_2_added_is_derived_or_missing(adata):
+    row = co.get.summary(adata).iloc[0]
+    assert (row["method"], row["residual_df"]) == ("published", 5)
+    assert row[["n_group", "n_reference", "n_anchored"]].isna().all()
+    assert adata.uns["cash"]["format_version"] == 1
+    assert "method" not in adata.uns["cash"]["comparisons"]

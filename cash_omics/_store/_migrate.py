@@ -1,0 +1,33 @@
+"""Bring an entry of an earlier format up to the present one, in memory. The user's copy is not changed."""
+
+from typing import Any
+
+import numpy as np
+
+from ._layout import ragged
+from ._records import Model
+from ._tables import model_entry
+
+
+def from_version_1(entry: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 knew the published fit alone, and kept nothing of the samples."""
+    comparisons, params = entry["comparisons"], entry["params"]
+    none = ragged([()] * len(comparisons), np.float64)
+    added = dict.fromkeys(("anchored_qvalue", "contrast_weights", "sides", "coefficients"), none)
+    model = Model()
+    if groupby := params.get("groupby"):
+        covariates = [str(name) for name in params.get("covariates", ())]
+        model = Model("~ " + " + ".join([*covariates, groupby]), (groupby, *covariates))
+    return entry | {
+        "comparisons": comparisons.assign(
+            threshold=0.0,
+            noise_scale=1.0,
+            method="published",
+            signal_pvalue=np.nan,
+            n_group=np.nan,
+            n_reference=np.nan,
+            design_df=comparisons["residual_df"] + comparisons["n_factors"],
+        ),
+        "vectors": entry["vectors"] | added,
+        "model": model_entry(model),
+    }
