@@ -10,6 +10,7 @@ import cash_omics
 
 PACKAGE = Path(cash_omics.__file__).parent
 MAY_IMPORT = {
+    "_options": set(),
     "core": set(),
     "sim": set(),
     "datasets": set(),
@@ -45,7 +46,7 @@ def test_every_layer_is_listed():
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_point_one_way(layer):
     used = {name.split(".")[1] for name in imports(layer) if name.startswith("cash_omics.")}
-    assert used & set(MAY_IMPORT) <= MAY_IMPORT[layer] | {layer}
+    assert used & set(MAY_IMPORT) <= MAY_IMPORT[layer] | {layer, "_options"}
 
 
 @pytest.mark.parametrize("layer", ["core", "de", "sim", "baselines"])

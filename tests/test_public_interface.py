@@ -56,7 +56,10 @@ def current():
 
 
 def test_nothing_pinned_has_changed(current):
-    lost = {name: set(parts) - set(current[name]) for name, parts in json.loads(PINNED.read_text()).items()}
+    def kept(name):  # a required parameter may gain a default
+        return {*current[name], *(part.partition("=")[0] for part in current[name])}
+
+    lost = {name: set(parts) - kept(name) for name, parts in json.loads(PINNED.read_text()).items()}
     assert not {name: parts for name, parts in lost.items() if parts}
 
 

@@ -3,10 +3,10 @@
 import re
 import sys
 
-_OPTIONS = (
-    "groupby|groups|reference|covariates|sample_key|within|layer|use_raw|mask_var|scale|min_count|min_cells"
-    "|test|likelihood|n_factors|slope|observations|order|gamma|rho|null_weight|solver|n_jobs|key_added"
-    "|effect|se|pvalue|df|gene|gene_symbols|sheet|encoding|decimal"
+from .._options import CashDeOptions, declared
+
+_OPTIONS = "|".join(each.name for each in declared(CashDeOptions) if each.section) + (
+    "|key_added|effect|se|pvalue|df|gene|gene_symbols|sheet|encoding|decimal|tx2gene"
 )
 _KEYWORD = re.compile(rf"""(?<![\w/'"-])({_OPTIONS})=(True|"[^"]*"|'[^']*'|\d+)?""")
 _LEADING_NAME = re.compile(rf"^({_OPTIONS})(?=:| must )")

@@ -1,9 +1,11 @@
 """The commands and their options. It imports nothing heavy, so that `--help` is instant."""
 
 import argparse
+from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
+from .._options import COMPARE, FIT, PUBLISHED, CashDeOptions, CashOptions, Option, declared
 from .._version import __version__
 from ._reading_arguments import add_columns, add_reading, number_or_name
 
@@ -37,7 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
 
     demo = command("demo", "analyse the bundled Golub leukemia arrays", "[-o DIR]")
-    _add_model(demo, "demo")
+    _add_options(demo, [each for each in declared(CashDeOptions) if each.section in (FIT, PUBLISHED)])
     _add_output(demo, "demo")
 
     de = command("de", "test each gene and fit the model", "INPUT --groupby COL [--samples SHEET] -o DIR")
@@ -48,9 +50,14 @@ def build_parser() -> argparse.ArgumentParser:
         help="h5ad, zarr, a count table (CSV, TSV or xlsx; gzipped or not), featureCounts output, "
         "or a folder of htseq-count files",
     )
-    _add_design(de)
-    _add_test(de)
-    _add_model(de, "de")
+    de.add_argument("--samples", metavar="SHEET", type=_path, help="the sample sheet, if INPUT has none")
+    _add_options(de, declared(CashDeOptions))[COMPARE].add_argument(
+        "--categorical",
+        metavar="COL",
+        nargs="+",
+        action="extend",
+        help="columns whose numbers are labels, such as donors",
+    )
     add_reading(de)
     _add_output(de, "de")
 
@@ -59,53 +66,34 @@ def build_parser() -> argparse.ArgumentParser:
         "input", metavar="TABLE", type=_path, help="every gene of one comparison: CSV, TSV or xlsx"
     )
     add_columns(fit)
-    _add_model(fit, "fit")
+    _add_options(fit, declared(CashOptions))
     add_reading(fit)
     _add_output(fit, "fit")
     return parser
 
 
-def _add_design(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("what to compare").add_argument
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    add("--samples", metavar="SHEET", type=_path, help="the sample sheet; needed except for h5ad and zarr")
-    add("--groupby", metavar="COL", required=True, help="the column of the sheet, or of obs, to test")
-    add("--groups", metavar="LEVEL", **several, help="the levels to test (default: all)")
-    add(
-        "--reference",
-        metavar="LEVEL",
-        help="the level to compare with, or rest (default: the first of two levels, else rest)",
-    )
-    add("--covariates", metavar="COL", **several, help="columns to adjust for; a donor column pairs samples")
-    add("--categorical", metavar="COL", **several, help="columns whose numbers are labels, such as donors")
-    add("--slope", action="store_true", help="test a numeric --groupby as a trend")
-    add("--sample-key", metavar="COL", help="sum cells into a pseudobulk sample for each value of COL")
-    add("--within", metavar="COL", help="analyse each level of COL, such as cell type, on its own")
+def _add_options(parser: argparse.ArgumentParser, options: list[Option]) -> dict[str, Any]:
+    """A flag for each option that has a section. Returns the sections."""
+    sections: dict[str, Any] = {}
+    for option in options:
+        if option.section is not None:
+            if option.section not in sections:
+                sections[option.section] = parser.add_argument_group(option.section)
+            settings = _settings(option) | option.flag
+            sections[option.section].add_argument(f"--{option.name.replace('_', '-')}", **settings)
+    return sections
 
 
-def _add_test(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("gene-wise test").add_argument
-    add("--layer", metavar="NAME", help="take the values from this layer")
-    add("--use-raw", action="store_true", help="take the values from .raw")
-    add("--mask-var", metavar="COL", help="test only the genes for which this var column is true")
-    add("--scale", choices=["auto", "counts", "log1p", "log2"], help="what the values are (default: auto)")
-    add("--observations", choices=["auto", "samples", "cells"], help="what the rows are (default: auto)")
-    add("--min-count", metavar="N", type=float, help="expression filter; 0 turns it off (default: 10)")
-    add("--min-cells", metavar="N", type=int, help="fewest cells in a pseudobulk sample (default: 10)")
-    add("--test", choices=["moderated", "welch", "nb"], help="(default: moderated)")
-    add("--n-jobs", metavar="N", type=int, help="cores to use (default: -1, all)")
-
-
-def _add_model(parser: argparse.ArgumentParser, command: str) -> None:
-    add = parser.add_argument_group("model").add_argument
-    add("--likelihood", choices=["normal", "t"], help="t has more power in small studies (default: normal)")
-    if command != "fit":
-        add("--n-factors", metavar="N|auto", type=_factors, help="latent factors to remove (default: 0)")
-    add("--order", metavar="N", type=int, help="Gaussian derivatives in the noise density (default: 10)")
-    add("--gamma", metavar="X", type=float, help="strength of the penalty on them (default: 10)")
-    add("--rho", metavar="X", type=float, help="how the penalty grows with their order (default: 0.5)")
-    add("--null-weight", metavar="X", type=float, help="prior weight on no effect (default: 10)")
-    add("--solver", choices=["sqp", "conic"], help="(default: sqp)")
+def _settings(option: Option) -> dict[str, Any]:
+    if option.type is bool:
+        return {"action": "store_true", "help": option.help}
+    shown = option.default not in (None, ())
+    settings: dict[str, Any] = {"help": option.help + (f" (default: {option.default})" if shown else "")}
+    if option.type in (int, float):
+        return settings | {"type": option.type, "metavar": "N" if option.type is int else "X"}
+    if int in get_args(option.type) and option.choices:
+        return settings | {"type": partial(_whole_number_or, option.choices)}
+    return settings | ({"choices": option.choices} if option.choices else {})
 
 
 def _add_output(parser: argparse.ArgumentParser, command: str) -> None:
@@ -117,6 +105,7 @@ def _add_output(parser: argparse.ArgumentParser, command: str) -> None:
     parser.set_defaults(gene_symbols=None, write_h5ad=False, overwrite_input=False, key_added="cash")
     add("-o", "--output", metavar="DIR", type=_path, **folder)
     add("--fdr", metavar="X", type=_rate, default=0.1, help="where to count discoveries (default: 0.1)")
+    add("--no-report", dest="report", action="store_false", default=True, help="do not write report.html")
     add("--write-xlsx", **flag, help="also write results.xlsx, in which Excel leaves gene names alone")
     if command == "de":
         add("--write-h5ad", **flag, help="also write the data with the results, as annotated.h5ad")
@@ -139,10 +128,10 @@ def _path(text: str) -> Path:
     return Path(text).expanduser()
 
 
-def _factors(text: str) -> int | str:
-    if text != "auto" and not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"expected a whole number or auto, not {text!r}")
-    return text if text == "auto" else int(text)
+def _whole_number_or(choices: tuple[str, ...], text: str) -> int | str:
+    if text not in choices and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number or {' or '.join(choices)}, not {text!r}")
+    return text if text in choices else int(text)
 
 
 def _rate(text: str) -> float:

@@ -1,88 +1,40 @@
 """Error rates and power, measured on the user's own samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from numbers import Integral, Real
-from typing import Any, Literal
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from numpy.typing import ArrayLike
 
 from .. import de
-from .._access._labels import Label
 from .._messages import listing
+from .._options import CalibrateOptions, takes
 from .._parallel import parallel_map
 from .._store._records import Comparison
 from .._warnings import ConvergenceWarning, DataWarning, DiagnosticWarning, warn
 from ._calibrate_nulls import ENOUGH_NULLS, NullDesigns
-from ._calibrate_replicate import METHODS, Simulation
+from ._calibrate_replicate import METHODS, ON_REQUEST, Simulation, fit_of
 from ._findings import first_reasons
 from ._study import Study, select
 
 
-def calibrate(
-    adata: AnnData,
-    groupby: str,
-    *,
-    groups: Label | Sequence[Label] | None = None,
-    reference: Label | None = None,
-    covariates: str | Sequence[str] = (),
-    sample_key: str | None = None,
-    within: str | None = None,
-    layer: str | None = None,
-    use_raw: bool = False,
-    mask_var: str | ArrayLike | None = None,
-    scale: Literal["auto", "counts", "log1p", "log2"] = "auto",
-    min_count: float = 10,
-    min_cells: int = 10,
-    test: Literal["moderated", "nb"] | Callable[..., Any] = "moderated",
-    slope: bool = False,
-    observations: Literal["auto", "samples"] = "auto",
-    n_replicates: int = 50,
-    pi0: float | Sequence[float] = (0.5, 0.9, 1.0),
-    effect_size: float = 2.0,
-    coexpressed: bool = False,
-    methods: str | Sequence[str] | None = None,
-    fdr: float = 0.1,
-    seed: int = 0,
-    n_jobs: int = -1,
-) -> pd.DataFrame:
+@takes(CalibrateOptions)
+def calibrate(adata: AnnData, options: CalibrateOptions) -> pd.DataFrame:
     """Measure each method's false discovery proportion and power on your own samples and design.
 
     Each replicate deals the samples into made-up groups that cut across the real ones, plants known
     effects (by binomial thinning, for counts) and runs the whole analysis. Whole samples move, so genes
-    keep their correlation; the real groups stay in the model, so their effect does not count.
+    keep their correlation; the real groups stay in the model, so their effect does not count. Each
+    comparison is calibrated on its own. Welch's test cannot be, since it takes no covariate.
 
     Parameters
     ----------
     adata
         As for :func:`cash_de`, with samples, or with cells and `sample_key`. It is not changed.
-    groupby, groups, reference, covariates, sample_key, within, slope, observations
-        The design, as for :func:`cash_de`. Each comparison is calibrated on its own.
-    layer, use_raw, mask_var, scale, min_count, min_cells, test
-        The data and the test, as for :func:`cash_de`. Welch's test cannot be calibrated, since it takes
-        no covariate.
-    n_replicates
-        Simulated studies for each comparison and `pi0`.
-    pi0
-        Shares of the tested genes that get no effect.
-    effect_size
-        The other effects are normal, with this many times the root-mean-square standard error as their
-        standard deviation.
-    coexpressed
-        Give the effects to genes that vary together in your data, instead of to random genes. That is
-        closer to a real response, and harder for `n_factors`.
-    methods
-        Any of `"BH"`, `"cash"` (the defaults of :func:`cash_de`), `"cash t"` (`likelihood="t"`) and
-        `"cash t + factors"` (also `n_factors="auto"`; needs the moderated test). By default all that apply.
-    fdr
-        The nominal level: a gene is called if its q-value, or its adjusted p-value, is at most this.
-    seed
-        Fixes the result.
-    n_jobs
-        Cores to use; -1 for all. The result does not depend on it.
+    {options}
 
     Returns
     -------
@@ -97,24 +49,10 @@ def calibrate(
     >>> table.groupby("method")[["fdp", "power"]].mean().index.tolist()
     ['BH', 'cash']
     """
-    _check_numbers(n_replicates=n_replicates, effect_size=effect_size, fdr=fdr, seed=seed)
-    shares, chosen = _shares(pi0), _methods(methods, test)
-    study = select(
-        adata,
-        groupby,
-        groups=groups,
-        reference=reference,
-        covariates=covariates,
-        sample_key=sample_key,
-        within=within,
-        layer=layer,
-        use_raw=use_raw,
-        mask_var=mask_var,
-        scale=scale,
-        min_cells=min_cells,
-        slope=slope,
-        observations=observations,
-    )
+    test: Any = options.test
+    n_jobs = options.n_jobs
+    shares, chosen = _shares(options.pi0), _methods(options.methods, test)
+    study = select(adata, options)
     if study.observations == "cells":
         raise ValueError(
             "calibrate needs independent samples, and these observations look like cells. Sum them into "
@@ -123,18 +61,18 @@ def calibrate(
     gene_jobs, replicate_jobs = (n_jobs, 1) if callable(test) else (1, n_jobs)
     simulation = Simulation(
         pi0=shares,
-        effect_size=effect_size,
-        coexpressed=coexpressed,
-        methods=chosen,
-        fdr=float(fdr),
-        seed=seed,
+        effect_size=options.effect_size,
+        coexpressed=options.coexpressed,
+        methods={name: fit_of(name, options.method) for name in chosen},
+        fdr=float(options.fdr),
+        seed=options.seed,
         scale=study.scale,
-        min_count=min_count,
+        min_count=options.min_count,
         test_genes=partial(
             de.test_genes,
             scale=study.scale,
             test=test,
-            min_count=min_count,
+            min_count=options.min_count,
             mask=study.mask,
             n_jobs=gene_jobs,
         ),
@@ -147,7 +85,7 @@ def calibrate(
             values, tested, sample_covariates = study.samples(comparison)
             nulls = NullDesigns(study.design(comparison), tested, sample_covariates)
             run = partial(simulation.run, values, nulls)
-            replicates = parallel_map(run, range(n_replicates), n_jobs=replicate_jobs, progress=label)
+            replicates = parallel_map(run, range(options.n_replicates), n_jobs=replicate_jobs, progress=label)
         except de.DesignError as error:
             if len(study.comparisons) == 1:
                 raise
@@ -159,16 +97,6 @@ def calibrate(
     table = pd.DataFrame(tables)
     _report(study, table, skipped, n_nulls)
     return table
-
-
-def _check_numbers(*, n_replicates: Any, effect_size: Any, fdr: Any, seed: Any) -> None:
-    for name, value, least in (("n_replicates", n_replicates, 1), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or int(value) < least:
-            raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")
-    if not isinstance(effect_size, Real) or not 0 < float(effect_size) < np.inf:
-        raise ValueError(f"effect_size must be a positive number; got {effect_size!r}.")
-    if not isinstance(fdr, Real) or not 0 < float(fdr) < 1:
-        raise ValueError(f"fdr must be between 0 and 1, such as 0.1; got {fdr!r}.")
 
 
 def _shares(pi0: Any) -> tuple[float, ...]:
@@ -190,7 +118,8 @@ def _methods(methods: str | Sequence[str] | None, test: Any) -> tuple[str, ...]:
         for name, options in METHODS.items()
         if test == "moderated" or not (options and options.n_factors)
     ]
-    chosen = available if methods is None else [methods] if isinstance(methods, str) else list(methods)
+    usual = [name for name in available if name not in ON_REQUEST]
+    chosen = usual if methods is None else [methods] if isinstance(methods, str) else list(methods)
     if not chosen or not all(name in available for name in chosen):
         raise ValueError(f"With this test, methods must be among {available}; got {methods!r}.")
     return tuple(dict.fromkeys(chosen))

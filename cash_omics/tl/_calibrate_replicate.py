@@ -14,10 +14,19 @@ from ._shrink import ShrinkOptions, shrink
 
 METHODS = {
     "BH": None,
-    "cash": ShrinkOptions(),
-    "cash t": ShrinkOptions(likelihood="t"),
-    "cash t + factors": ShrinkOptions(likelihood="t", n_factors="auto"),
+    "cash": ShrinkOptions(method="auto"),
+    "published": ShrinkOptions(method="published"),
+    "anchored": ShrinkOptions(method="anchored"),
+    "cash t": ShrinkOptions(method="published", likelihood="t"),
+    "cash t + factors": ShrinkOptions(method="published", likelihood="t", n_factors="auto"),
 }
+ON_REQUEST = ("published", "anchored")
+"""The row "cash" is always one of these."""
+
+
+def fit_of(row: str, method: str) -> ShrinkOptions | None:
+    """The fit behind a row of the result; None for BH."""
+    return METHODS[method if row == "cash" and method != "auto" else row]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +36,7 @@ class Simulation:
     pi0: tuple[float, ...]
     effect_size: float
     coexpressed: bool
-    methods: tuple[str, ...]
+    methods: dict[str, ShrinkOptions | None]
     fdr: float
     seed: int
     scale: de.Scale
@@ -52,8 +61,8 @@ class Simulation:
             tests = (
                 self.test_genes(self._plant(values, design, effects, rng), design) if effects.any() else null
             )
-            for method in self.methods:
-                qvalue, converged = _qvalues(tests, METHODS[method])
+            for method, fit in self.methods.items():
+                qvalue, converged = _qvalues(tests, fit)
                 score = asdict(sim.score(qvalue <= self.fdr, effects))
                 about = {"fdr": self.fdr, "n_tested": int(tests.tested.sum()), "converged": converged}
                 rows.append({"replicate": replicate, "pi0": pi0, "method": method, **score, **about})

@@ -1,37 +1,18 @@
 """Shrinkage of effects that another tool estimated."""
 
-from dataclasses import asdict
-from typing import Literal
-
 from anndata import AnnData
 
 from .. import _store
-from .._access._labels import Label, in_memory
+from .._access._labels import in_memory
+from .._options import CashOptions, takes
 from .._reported._tests import frame_reader, reported_tests
 from .._store._records import Comparison
 from ._findings import warn_about_fits
 from ._shrink import ShrinkOptions, shrink
 
 
-def cash(
-    adata: AnnData,
-    *,
-    effect: str | None = None,
-    se: str | None = None,
-    pvalue: str | None = None,
-    df: str | float | None = None,
-    group: Label = "group",
-    reference: Label = "reference",
-    check: bool = True,
-    likelihood: Literal["normal", "t"] = "normal",
-    key_added: str = "cash",
-    copy: bool = False,
-    order: int = 10,
-    gamma: float = 10.0,
-    rho: float = 0.5,
-    null_weight: float = 10.0,
-    solver: Literal["sqp", "conic"] = "sqp",
-) -> AnnData | None:
+@takes(CashOptions)
+def cash(adata: AnnData, options: CashOptions) -> AnnData | None:
     """Fit correlated adaptive shrinkage to another tool's results, held in columns of `adata.var`.
 
     The columns of DESeq2, PyDESeq2, edgeR, limma and :func:`cash_omics.io.read_de_table` are recognised.
@@ -41,18 +22,7 @@ def cash(
     ----------
     adata
         With every gene of one comparison in `var`. It needs no observations.
-    effect, se, pvalue, df, check
-        As in :func:`cash_omics.io.read_de_table`.
-    group, reference
-        What the effects compare, as labels for the results and plots. They change no number.
-    likelihood
-        `"normal"` is the published method. `"t"` uses the tests' degrees of freedom.
-    key_added
-        Where to store the result. An earlier result under this key is replaced whole.
-    copy
-        Return an annotated copy and leave `adata` as it is.
-    order, gamma, rho, null_weight, solver
-        Passed to :func:`cash_omics.cash`.
+    {options}
 
     Returns
     -------
@@ -79,20 +49,23 @@ def cash(
             f"adata must be an AnnData, not a {type(adata).__name__}. Wrap a table of results as "
             "anndata.AnnData(var=table), or give arrays to co.cash."
         )
-    _store.check_key(key_added)
-    _store.check_writable(adata, copy=copy)
-    options = ShrinkOptions(
-        likelihood=likelihood, order=order, gamma=gamma, rho=rho, null_weight=null_weight, solver=solver
-    )
+    _store.check_key(options.key_added)
+    _store.check_writable(adata, copy=options.copy)
+    fit = ShrinkOptions(**options.for_fit())
     var = in_memory(adata.var)
-    names = [str(name) for name in var.columns]
     tests, source = reported_tests(
-        names, frame_reader(var), effect=effect, se=se, pvalue=pvalue, df=df, check=check
+        [str(name) for name in var.columns],
+        frame_reader(var),
+        effect=options.effect,
+        se=options.se,
+        pvalue=options.pvalue,
+        df=options.df,
+        check=options.check,
     )
-    results = {Comparison(str(group), str(reference)): shrink(tests, options, source="table")}
+    results = {Comparison(str(options.group), str(options.reference)): shrink(tests, fit, source="table")}
     warn_about_fits(results)
 
-    adata = adata.copy() if copy else adata
-    params = {**source, "df": df, "check": bool(check), **asdict(options)}
-    _store.write(adata, key_added, genes=var.index, results=results, params=params)
-    return adata if copy else None
+    adata = adata.copy() if options.copy else adata
+    params = {"n_factors": 0, **source, **options.params()}
+    _store.write(adata, options.key_added, genes=var.index, results=results, params=params)
+    return adata if options.copy else None

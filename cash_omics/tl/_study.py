@@ -1,6 +1,5 @@
 """From an AnnData and the user's arguments to the observations, values and designs to test."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -15,6 +14,7 @@ from .._access._labels import Label, as_labels, column, in_memory
 from .._access._matrix import SourceMatrix, gene_mask, source_matrix
 from .._access._samples import read_samples
 from .._messages import listing
+from .._options import StudyOptions
 from .._store._records import Comparison
 from .._typing import Bools
 from ..de._types import Scale
@@ -81,33 +81,23 @@ class Study:
         return (self.annotations.within == comparison.within).to_numpy()
 
 
-def select(
-    adata: AnnData,
-    groupby: str,
-    *,
-    groups: Label | Sequence[Label] | None = None,
-    reference: Label | None = None,
-    covariates: str | Sequence[str] = (),
-    sample_key: str | None = None,
-    within: str | None = None,
-    layer: str | None = None,
-    use_raw: bool = False,
-    mask_var: Any = None,
-    scale: str = "auto",
-    min_cells: int = 10,
-    slope: bool = False,
-    observations: str = "auto",
-) -> Study:
-    """Check the arguments of `cash_de`, plan its comparisons, and read or sum its samples."""
-    if observations not in ("auto", "samples", "cells"):
-        raise ValueError(f'observations must be "auto", "samples" or "cells"; got {observations!r}.')
-    source = source_matrix(adata, layer=layer, use_raw=use_raw)
-    mask = gene_mask(source.var, mask_var, use_raw=use_raw)
+def select(adata: AnnData, options: StudyOptions) -> Study:
+    """Plan the comparisons of `cash_de`, and read or sum its samples."""
+    source = source_matrix(adata, layer=options.layer, use_raw=options.use_raw)
+    mask = gene_mask(source.var, options.mask_var, use_raw=options.use_raw)
+    observations, sample_key, scale, slope = (
+        options.observations,
+        options.sample_key,
+        options.scale,
+        options.slope,
+    )
     obs = in_memory(adata.obs)
     if observations == "auto" and "pseudobulk" in adata.uns and "n_cells" in obs:
         observations = "samples"  # sums of few cells have as many zeros as cells do
-    annotations = annotate(obs, groupby, covariates, within, slope=slope)
-    comparisons, baseline = _plan(annotations, groups, reference, n_genes=len(source.var), slope=slope)
+    annotations = annotate(obs, options.groupby, options.covariates, options.within, slope=slope)
+    comparisons, baseline = _plan(
+        annotations, options.groups, options.reference, n_genes=len(source.var), slope=slope
+    )
 
     labels = [] if sample_key is None else [as_labels(column(obs, sample_key, argument="sample_key"))]
     labels += [annotations.tested] + ([] if annotations.within is None else [annotations.within])
@@ -119,7 +109,9 @@ def select(
     resolved: Scale = "counts"
     kind: Literal["samples", "pseudobulk", "cells"] = "pseudobulk"
     if sample_key is not None:
-        samples = assign_samples([x.where(used) for x in labels], covariate_columns, min_cells=min_cells)
+        samples = assign_samples(
+            [x.where(used) for x in labels], covariate_columns, min_cells=options.min_cells
+        )
         values, doubts = sum_counts(source, samples, scale=scale)
         annotations = annotations[samples.first_cell].named(samples.names)
     else:
