@@ -1,6 +1,6 @@
 """The matrix of an AnnData that the user asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from anndata import AnnData
 
 from .._messages import not_found
 from .._typing import Bools
+from ._conversion import Conversion
 from ._labels import column, in_memory
 
 
@@ -24,6 +25,10 @@ class SourceMatrix:
     """The base of scanpy's log1p, if that was applied to any matrix of the AnnData."""
     elsewhere: str
     """A sentence that names the AnnData's other matrices, for messages."""
+    convert: Conversion = field(default_factory=Conversion)
+    """To apply to the values of cells as they are streamed, before anything else."""
+    whole_counts: bool = False
+    """Whether the cells were taken for counts because the first of them hold whole numbers."""
 
 
 def source_matrix(adata: AnnData, *, layer: str | None, use_raw: bool) -> SourceMatrix:
