@@ -1,6 +1,7 @@
 """The options that say how to read files."""
 
 import argparse
+from pathlib import Path
 
 
 def add_columns(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +23,13 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the worksheet, in a workbook with several tables")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode, such as cp1251")
     add("--decimal", metavar="MARK", choices=[".", ","], help="'.' or ',', where 1,234 could be either")
+
+
+def add_quantifiers(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading a quantifier's folder").add_argument
+    add("--tx2gene", metavar="FILE", type=Path, help="a table or GTF by which to sum transcripts into genes")
+    strands = ["auto", "unstranded", "forward", "reverse"]
+    add("--strand", choices=strands, help="which of STAR's columns to read (default: auto)")
 
 
 def number_or_name(text: str) -> float | str:
