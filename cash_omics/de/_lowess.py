@@ -5,8 +5,7 @@ statsmodels draws the same curve, but holds the GIL meanwhile, which kept compar
 
 import numpy as np
 
-from .._compile import kernel
-from .._typing import Floats, Ints
+from .._typing import Floats
 
 _ROBUST_ROUNDS = 3
 _KNOT_SPACING = 0.01  # of the range of x
@@ -23,12 +22,20 @@ def lowess_trend(x: Floats, y: Floats, *, span: float) -> tuple[Floats, Floats]:
     # A knot's nearest points are a run, which ends where moving it along would bring in a farther one.
     starts = np.searchsorted(x[: x.size - n_near] + x[n_near:], 2 * knots)
     radii = np.maximum(np.maximum(knots - x[starts], x[starts + n_near - 1] - knots), _TIED)
-    windows = np.searchsorted(x, [knots - radii, knots + radii])
+    windows = [slice(*ends) for ends in np.searchsorted(x, [knots - radii, knots + radii]).T]
+    kernels = [
+        _tricube((x[near] - knot) / radius) for near, knot, radius in zip(windows, knots, radii, strict=True)
+    ]
+    centre = x.mean()
+    terms = np.stack([np.ones(x.size), x - centre, y, np.square(x - centre), (x - centre) * y])
 
     trust, heights = np.ones(x.size), np.interp(knots, x, y)
     for _ in range(1 + _ROBUST_ROUNDS):
-        sums = _local_sums(x, y, trust, knots, radii, windows)
-        heights = _local_heights(sums, heights, max(_NARROWEST_SLOPE * np.ptp(x), _TIED))
+        trusted = terms * trust
+        sums = np.transpose(
+            [trusted[:, near] @ kernel for near, kernel in zip(windows, kernels, strict=True)]
+        )
+        heights = _local_heights(sums, knots - centre, heights, max(_NARROWEST_SLOPE * np.ptp(x), _TIED))
         errors = np.abs(y - np.interp(x, knots, heights))
         if (tolerated := 6 * np.median(errors)) <= _TIED * np.abs(y).mean():
             break
@@ -45,29 +52,16 @@ def _knots(x: Floats) -> Floats:
     return distinct[chosen]
 
 
-def _local_heights(sums: Floats, otherwise: Floats, narrowest: float) -> Floats:
+def _local_heights(sums: Floats, knots: Floats, otherwise: Floats, narrowest: float) -> Floats:
     """Each weighted line's value at its knot, or `otherwise` where no neighbour is trusted."""
     with np.errstate(invalid="ignore", divide="ignore"):
         mean_x, mean_y, mean_xx, mean_xy = sums[1:] / sums[0]
         variance = mean_xx - mean_x**2
         slope = np.where(variance > narrowest**2, (mean_xy - mean_x * mean_y) / variance, 0.0)
-    return np.where(sums[0] > 0, mean_y - slope * mean_x, otherwise)
+    return np.where(sums[0] > 0, mean_y + slope * (knots - mean_x), otherwise)
 
 
-@kernel
-def _local_sums(x: Floats, y: Floats, trust: Floats, knots: Floats, radii: Floats, windows: Ints) -> Floats:
-    """Per knot, tricube-weighted sums of 1, x, y, x^2 and xy, with x measured from the knot."""
-    sums = np.empty((5, knots.size))
-    for k in range(knots.size):
-        total = sum_x = sum_y = sum_xx = sum_xy = 0.0
-        per_radius = 1 / radii[k]
-        for j in range(windows[0, k], windows[1, k]):
-            offset = x[j] - knots[k]
-            weight = trust[j] * max(1 - abs(offset * per_radius) ** 3, 0.0) ** 3
-            total += weight
-            sum_x += weight * offset
-            sum_y += weight * y[j]
-            sum_xx += weight * offset * offset
-            sum_xy += weight * offset * y[j]
-        sums[0, k], sums[1, k], sums[2, k], sums[3, k], sums[4, k] = total, sum_x, sum_y, sum_xx, sum_xy
-    return sums
+def _tricube(offsets: Floats) -> Floats:
+    distances = np.abs(offsets)
+    nearness = np.maximum(1 - distances * distances * distances, 0.0)
+    return nearness * nearness * nearness

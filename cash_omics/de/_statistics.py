@@ -44,11 +44,10 @@ def tests_from_t(
 
 def benjamini_hochberg(pvalue: ArrayLike) -> Floats:
     """Adjusted p-values. NaN stays NaN and is not counted as a test."""
-    from statsmodels.stats.multitest import fdrcorrection
-
     pvalue = np.asarray(pvalue, dtype=float)
     adjusted = np.full(pvalue.shape, np.nan)
-    tested = ~np.isnan(pvalue)
-    if tested.any():
-        adjusted[tested] = fdrcorrection(pvalue[tested])[1]
+    tested = np.flatnonzero(~np.isnan(pvalue))
+    order = tested[np.argsort(pvalue.flat[tested])]
+    ratios = pvalue.flat[order] / (np.arange(1, order.size + 1) / order.size)
+    adjusted.flat[order] = np.minimum.accumulate(ratios[::-1])[::-1]
     return adjusted

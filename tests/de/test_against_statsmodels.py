@@ -6,9 +6,10 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.nonparametric.smoothers_lowess import lowess
+from statsmodels.stats.multitest import fdrcorrection
 
 from cash_omics import de
-from cash_omics.de import _least_squares
+from cash_omics.de import _basis, _least_squares
 from cash_omics.de._lowess import lowess_trend
 from cash_omics.de.genewise._nb import dispersion_trend
 from cash_omics.de.normalisation._expression import prepare
@@ -23,8 +24,8 @@ def design(two_groups):
 @pytest.mark.parametrize("as_if_large", [False, True])
 def test_weighted_least_squares(design, missing_share, as_if_large, monkeypatch):
     if as_if_large:
-        monkeypatch.setattr(_least_squares, "_MAX_PRODUCT_ENTRIES", 0)
-        monkeypatch.setattr(_least_squares, "_BLOCK_ENTRIES", 100)
+        monkeypatch.setattr(_basis, "_MAX_PRODUCT_ENTRIES", 0)
+        monkeypatch.setattr(_basis, "_BLOCK_ENTRIES", 100)
     rng = np.random.default_rng(0)
     values, weights = rng.normal(size=(30, 12)), rng.lognormal(size=(30, 12))
     values[rng.random(values.shape) < missing_share] = np.nan
@@ -101,3 +102,35 @@ def test_dispersion_trend_finds_the_true_dispersion(two_groups):
 def test_benjamini_hochberg_skips_missing_values():
     assert_allclose(de.benjamini_hochberg([0.01, np.nan, 0.04, 0.03]), [0.03, np.nan, 0.04, 0.04])
     assert np.isnan(de.benjamini_hochberg([np.nan])).all()
+
+
+def test_benjamini_hochberg_with_ties():
+    pvalue = np.random.default_rng(0).beta(0.3, 1, 500).round(2)
+    assert_allclose(de.benjamini_hochberg(pvalue), fdrcorrection(pvalue)[1], rtol=1e-14)
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.parametrize(("weighted", "missing_share"), [(False, 0), (True, 0), (False, 0.3), (True, 0.3)])
+def test_absorbed_levels_give_the_fit_of_the_full_matrix(intercept, weighted, missing_share):
+    rng = np.random.default_rng(0)
+    donors = np.eye(12)[np.repeat(np.arange(12), [2, 3, 4] * 4)]
+    others = [np.ones(36), np.arange(36) % 2, rng.normal(50, 10, 36)]
+    matrix = np.column_stack([*others, donors[:, 1:]]) if intercept else donors
+    contrasts = np.vstack([np.eye(matrix.shape[1]), rng.normal(size=matrix.shape[1])])
+    design = de.Design(matrix, contrasts[0], (), ())
+    assert _basis.Basis(design).n_absorbed == 12 - intercept
+    values, weights = rng.normal(size=(25, 36)), rng.lognormal(size=(25, 36)) ** weighted
+    values[rng.random(values.shape) < missing_share] = np.nan
+    fit = _least_squares.least_squares(values, design, weights if weighted else None, contrasts)
+    assert np.isnan(fit.effect).any() == bool(missing_share)
+    for gene, seen in enumerate(~np.isnan(values)):
+        rows, root = matrix[seen], np.sqrt(weights[gene, seen])
+        inverse = np.linalg.pinv(rows * root[:, None], rtol=1e-10)
+        known = np.isclose(contrasts @ inverse @ (rows * root[:, None]), contrasts, atol=1e-7).all(axis=1)
+        coefficients = inverse @ (root * values[gene, seen])
+        assert_allclose(fit.effect[:, gene], np.where(known, contrasts @ coefficients, np.nan))
+        unit_variance = np.square(contrasts @ inverse).sum(axis=1)
+        assert_allclose(fit.unit_variance[:, gene], np.where(known, unit_variance, np.nan))
+        assert fit.df[gene] == seen.sum() - np.linalg.matrix_rank(rows)
+        squares = np.square(root * (values[gene, seen] - rows @ coefficients)).sum()
+        assert fit.variance[gene] == pytest.approx(squares / fit.df[gene])

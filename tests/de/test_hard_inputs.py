@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cash_omics import de
-from cash_omics.de import _least_squares
+from cash_omics.de import _basis
 
 COUNT_TESTS = ["moderated", "welch", "nb"]
 
@@ -198,7 +198,7 @@ def test_blocks_and_threads_change_nothing(simulate_counts, two_groups, monkeypa
     counts = simulate_counts(6).astype(float)
     before = counts.copy()
     whole = de.test_genes(counts, two_groups(3, 3), scale="counts", test=test)
-    monkeypatch.setattr(_least_squares, "_BLOCK_ENTRIES", 200)
+    monkeypatch.setattr(_basis, "_BLOCK_ENTRIES", 200)
     split = de.test_genes(counts, two_groups(3, 3), scale="counts", test=test, n_jobs=2)
     assert_allclose(split.z, whole.z, atol=1e-9)
     assert_array_equal(counts, before)

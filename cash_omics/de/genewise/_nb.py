@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._parallel import parallel_map
 from ..._typing import Floats
-from .._least_squares import Basis, least_squares
+from .._basis import Basis
+from .._least_squares import least_squares
 from .._lowess import lowess_trend
 from .._types import Design, Estimates
 from .._variance_prior import moderate
@@ -117,10 +118,14 @@ def _pearson(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
 
 
 def _wald(fit: CountFit, dispersion: Floats, basis: Basis) -> tuple[Floats, Floats]:
-    information = ridged(basis.information(fit.means / (1 + dispersion[:, None] * fit.means)))
-    return fit.coefficients @ basis.contrast, np.linalg.solve(information, basis.contrast) @ basis.contrast
+    equations = ridged(basis, fit.means / (1 + dispersion[:, None] * fit.means))
+    return fit.coefficients @ basis.contrast, equations.unit_variances(basis.contrast[None])[:, 0]
 
 
 def _without_contrast(design: Design) -> Design:
-    complement = np.linalg.qr(design.contrast[:, None], mode="complete").Q[:, 1:]
-    return replace(design, matrix=design.matrix @ complement, contrast=np.zeros(complement.shape[1]))
+    """By substituting for one coefficient, which keeps the other indicators fit to be absorbed."""
+    pivot = np.abs(design.contrast).argmax()
+    matrix = design.matrix - np.outer(design.matrix[:, pivot], design.contrast / design.contrast[pivot])
+    return replace(
+        design, matrix=np.delete(matrix, pivot, axis=1), contrast=np.zeros(len(design.contrast) - 1)
+    )

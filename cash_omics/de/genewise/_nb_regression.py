@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..._typing import Bools, Floats
-from .._least_squares import Basis
+from .._basis import Basis, NormalEquations
 
 _MAX_STEPS = 100
 _MAX_HALVINGS = 20
@@ -24,23 +24,27 @@ class CountFit(NamedTuple):
     converged: Bools
 
 
-def fit_counts(counts: Floats, log_sizes: Floats, dispersion: Floats, basis: Basis) -> CountFit:
+def fit_counts(
+    counts: Floats, log_sizes: Floats, dispersion: Floats, basis: Basis, kept: Bools | None = None
+) -> CountFit:
     """Maximise the likelihood of genes x samples, with variance `mean + dispersion * mean^2`.
 
     Newton's method with step halving: the log likelihood is concave, so it converges from any start.
+    Only the counts marked in `kept` are used.
     """
     dispersion = dispersion[:, None]
-    coefficients = (np.log(counts + 0.5) - log_sizes) @ basis.matrix
-    means = np.exp(coefficients @ basis.matrix.T + log_sizes)
+    coefficients = basis.project(np.log(counts + 0.5) - log_sizes)
+    means = np.exp(basis.expand(coefficients) + log_sizes)
+    if kept is not None:  # a count of 0 with a mean of 0 has no say
+        counts, means = counts * kept, means * kept
     active = np.arange(len(counts))
     for _ in range(_MAX_STEPS):
         observed, mean, spread = counts[active], means[active], dispersion[active]
         damping = 1 / (1 + spread * mean)
-        gradient = ((observed - mean) * damping) @ basis.matrix
-        curvature = ridged(basis.information(mean * (1 + spread * observed) * np.square(damping)))
-        step = np.linalg.solve(curvature, gradient[:, :, None])[:, :, 0]
+        gradient = basis.project((observed - mean) * damping)
+        step = ridged(basis, mean * (1 + spread * observed) * np.square(damping)).solve(gradient)
         gain = np.vecdot(step, gradient)
-        move = step @ basis.matrix.T
+        move = basis.expand(step)
         length = _step_length(move, observed, spread * mean * damping, spread)
         coefficients[active] += length * step
         means[active] = mean * np.exp(length * move)
@@ -52,10 +56,9 @@ def fit_counts(counts: Floats, log_sizes: Floats, dispersion: Floats, basis: Bas
     return CountFit(coefficients, means, _deviance(counts, means, dispersion), converged)
 
 
-def ridged(information: Floats) -> Floats:
-    """Information matrices that can be inverted even where some fitted means vanish."""
-    scale = np.trace(information, axis1=1, axis2=2)[:, None, None]
-    return information + _RIDGE * scale * np.eye(information.shape[1])
+def ridged(basis: Basis, weights: Floats) -> NormalEquations:
+    """Equations that can be solved even where some fitted means vanish."""
+    return NormalEquations(basis, weights + _RIDGE * (weights @ basis.leverage)[:, None])
 
 
 def _step_length(move: Floats, counts: Floats, saturation: Floats, dispersion: Floats) -> Floats:

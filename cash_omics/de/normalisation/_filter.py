@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._typing import Bools, Floats
+from .._basis import Basis
 from .._types import Design
 
 _MIN_TOTAL_PER_MIN_COUNT = 1.5  # 15 reads in all, at the default of 10
@@ -30,9 +31,5 @@ def expressed_genes(counts: Floats, design: Design, min_count: float) -> Bools:
 
 
 def _samples_needed(design: Design) -> float:
-    if design.group_sizes:
-        smallest = float(min(design.group_sizes))
-    else:
-        leverage = np.square(np.linalg.qr(design.matrix).Q).sum(axis=1)
-        smallest = 1 / leverage.max()
+    smallest = min(design.group_sizes) if design.group_sizes else 1 / Basis(design).leverage.max()
     return min(smallest, _LARGE_GROUP + _SHARE_BEYOND_LARGE * (smallest - _LARGE_GROUP))

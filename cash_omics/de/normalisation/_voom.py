@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..._typing import Floats
-from .._least_squares import Basis, least_squares
+from .._basis import Basis
+from .._least_squares import residual_squares
 from .._lowess import lowess_trend
 from .._types import Design
 
@@ -17,16 +18,21 @@ def voom_weights(values: Floats, library_sizes: Floats, design: Design) -> Float
     `values` is genes x samples of log2 counts per million.
     """
     log_millions = np.log2((library_sizes + 1) / 1e6)
-    root_sd = least_squares(values, design).variance ** 0.25
+    # A bare projection, since importing statsmodels would take longer than all the rest of a small study.
+    basis = Basis(design)
+    coefficients, blocks = basis.project(values), list(basis.blocks(len(values)))
+    squares = np.concatenate(
+        [residual_squares(values[each], coefficients[each], basis, None) for each in blocks]
+    )
+    root_sd = (squares / (basis.n_samples - basis.rank)) ** 0.25
     if len(values) < _MIN_GENES or not root_sd.any():
         return np.ones_like(values)
     knots, heights = lowess_trend(values.mean(axis=1) + log_millions.mean(), root_sd, span=_SPAN)
     # A local line can dip to zero, or below, at the end of its range.
     heights = np.maximum(heights, root_sd[root_sd > 0].min())
 
-    basis = Basis(design)
     weights = np.empty_like(values)
-    for block in basis.blocks(len(values)):
-        fitted_log_counts = (values[block] @ basis.matrix) @ basis.matrix.T + log_millions
+    for block in blocks:
+        fitted_log_counts = basis.expand(coefficients[block]) + log_millions
         weights[block] = 1 / np.square(np.square(np.interp(fitted_log_counts, knots, heights)))
     return weights

@@ -1,0 +1,176 @@
+"""A design in orthonormal coordinates, with its blocking factor absorbed.
+
+The indicators of donors, or of many levels, do not overlap. So their corner of X'WX is diagonal for any
+weights, and eliminating it leaves a system no larger than the other columns: time is linear in the levels.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+
+from .._typing import Bools, Floats, Ints
+from ._types import Design
+
+_BLOCK_ENTRIES = 2**17  # of one block's largest array, so that it stays in the cache
+_MAX_PRODUCT_ENTRIES = 2**23
+_MIN_ABSORBED = 8  # fewer columns are quicker to solve for
+_RANK_TOLERANCE = 1e-10
+
+
+class Basis:
+    """The absorbed indicators at unit length, then the other columns made orthogonal to all before them."""
+
+    def __init__(self, design: Design, *, absorb: bool = True) -> None:
+        self.n_samples, self.rank = design.matrix.shape
+        self._absorbed = _disjoint_indicators(design.matrix) if absorb else np.empty(0, dtype=np.int64)
+        self._others = np.setdiff1d(np.arange(self.rank), self._absorbed)
+        self.n_absorbed = len(self._absorbed)
+        indicators, others = csr_array(design.matrix[:, self._absorbed]), design.matrix[:, self._others]
+        self._lengths = np.sqrt(indicators.sum(axis=0))
+        self._levels = csr_array(indicators.multiply(1 / self._lengths))
+        self._overlap = self._levels.T @ others
+        self.dense, self._triangle = np.linalg.qr(others - self._levels @ self._overlap)
+        """Samples x the columns that were not absorbed."""
+        self.contrast = self.coordinates(design.contrast)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """Samples x rank."""
+        return np.hstack([self._levels.toarray(), self.dense])
+
+    @cached_property
+    def leverage(self) -> Floats:
+        """Of each sample, without weights."""
+        return self._levels.power(2).sum(axis=1) + np.vecdot(self.dense, self.dense)
+
+    def coordinates(self, contrasts: Floats) -> Floats:
+        """Contrasts of the design's coefficients (one, or a row each) as contrasts of the basis's."""
+        absorbed = contrasts[..., self._absorbed] / self._lengths
+        others = contrasts[..., self._others] - absorbed @ self._overlap
+        return np.concatenate([absorbed, np.linalg.solve(self._triangle.T, others.T).T], axis=-1)
+
+    def project(self, values: Floats) -> Floats:
+        """`values @ matrix`."""
+        dense = values @ self.dense
+        return np.hstack([self.level_sums(values), dense]) if self.n_absorbed else dense
+
+    def level_sums(self, values: Floats) -> Floats:
+        """The part of `project` that belongs to the absorbed columns."""
+        return np.concatenate([values[block] @ self._levels for block in self.blocks(len(values))])
+
+    def expand(self, coefficients: Floats) -> Floats:
+        """`coefficients @ matrix.T`."""
+        values = coefficients[:, self.n_absorbed :] @ self.dense.T
+        if self.n_absorbed:
+            values += (self._levels @ coefficients[:, : self.n_absorbed].T).T
+        return values
+
+    def dense_information(self, weights: Floats) -> Floats:
+        """X'WX of the columns that were not absorbed, for each row of `weights`."""
+        n_dense = self.dense.shape[1]
+        if self.n_samples * n_dense**2 > _MAX_PRODUCT_ENTRIES:
+            return (self.dense.T * weights[:, None]) @ self.dense
+        return (weights @ self._dense_products).reshape(len(weights), n_dense, n_dense)
+
+    def absorbed_information(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The rest of X'WX: its diagonal (genes x absorbed) and its border (genes x others x absorbed)."""
+        shape = len(weights), 1 + self.dense.shape[1], self.n_absorbed
+        sums = np.ascontiguousarray(weights @ self._level_products).reshape(shape)
+        return sums[:, 0], sums[:, 1:]
+
+    def blocks(self, n_genes: int) -> Iterator[slice]:
+        """Runs of genes small enough to be worked on together; one, even of no genes."""
+        size = max(1, _BLOCK_ENTRIES // max(self.n_samples, self.rank * self.dense.shape[1] // 8))
+        return (slice(start, start + size) for start in range(0, max(n_genes, 1), size))
+
+    @cached_property
+    def _dense_products(self) -> Floats:
+        return (self.dense[:, :, None] * self.dense[:, None, :]).reshape(self.n_samples, -1)
+
+    @cached_property
+    def _level_products(self) -> csr_array:
+        crossed = (self._levels.multiply(column[:, None]) for column in self.dense.T)
+        return hstack([self._levels.power(2), *crossed], format="csr")
+
+
+class NormalEquations:
+    """X'WX for each row of `weights`, ready to solve. `singular` allows for weights of zero."""
+
+    def __init__(self, basis: Basis, weights: Floats, *, singular: bool = False) -> None:
+        self._n_absorbed = basis.n_absorbed
+        reduced = basis.dense_information(weights)
+        self.rank = np.zeros(len(weights), dtype=np.int64)
+        if self._n_absorbed:
+            diagonal, border = basis.absorbed_information(weights)
+            self._reciprocal = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
+            self._slopes = border * self._reciprocal[:, None]
+            reduced -= self._slopes @ border.mT
+            self.rank += np.count_nonzero(diagonal, axis=1)
+        self._inverse, self._unknown, rank = invert(reduced, weights.max(axis=1), singular=singular)
+        self.rank += rank
+
+    def solve(self, targets: Floats) -> Floats:
+        """The coefficients, for X'Wy as genes x rank."""
+        absorbed, others = np.hsplit(targets, [self._n_absorbed])
+        if not self._n_absorbed:
+            return np.einsum("gij,gj->gi", self._inverse, others)
+        dense = np.einsum("gij,gj->gi", self._inverse, others - np.vecdot(self._slopes, absorbed[:, None]))
+        return np.hstack([absorbed * self._reciprocal - (dense[:, None] @ self._slopes)[:, 0], dense])
+
+    def unit_variances(self, contrasts: Floats) -> Floats:
+        """Genes x contrasts of c' (X'WX)^-1 c; NaN where the weighted samples do not fix the contrast."""
+        absorbed, others = np.hsplit(contrasts, [self._n_absorbed])
+        reduced = others.T[None]
+        if self._n_absorbed:
+            reduced = reduced - np.tensordot(self._slopes, absorbed.T, axes=1)
+        variances = quadratic_forms(self._inverse, reduced)
+        if self._n_absorbed:
+            variances += self._reciprocal @ np.square(absorbed.T)
+        if self._unknown is None:
+            return variances
+        unknown = quadratic_forms(self._unknown, reduced)
+        if self._n_absorbed:
+            unknown += (self._reciprocal == 0) @ np.square(absorbed.T)
+        return np.where(is_negligible(unknown, contrasts), variances, np.nan)
+
+
+def invert(matrices: Floats, scale: Floats, *, singular: bool) -> tuple[Floats, Floats | None, Ints]:
+    """Pseudo-inverses, projections on the null spaces (if `singular`) and ranks, of entries up to `scale`."""
+    if not singular:
+        return (
+            np.linalg.inv(matrices).astype(float, copy=False),
+            None,
+            np.full(len(matrices), matrices.shape[1]),
+        )
+    eigenvalues, vectors = np.linalg.eigh(matrices)
+    informed = eigenvalues > _RANK_TOLERANCE * scale[:, None]
+    reciprocal = np.divide(1, eigenvalues, out=np.zeros_like(eigenvalues), where=informed)
+    inverse, unknown = ((vectors * part[:, None]) @ vectors.mT for part in (reciprocal, ~informed))
+    return inverse, unknown, informed.sum(axis=1)
+
+
+def quadratic_forms(matrices: Floats, columns: Floats) -> Floats:
+    """Genes x columns of c' M c."""
+    return np.einsum("...ik,...ik->...k", matrices @ columns, columns)
+
+
+def is_negligible(squared_part: Floats, contrasts: Floats) -> Bools:
+    """Whether a part of each contrast is only round-off."""
+    return squared_part <= _RANK_TOLERANCE * np.vecdot(contrasts, contrasts)
+
+
+def _disjoint_indicators(matrix: Floats) -> Ints:
+    """Columns of zeros and ones that share no sample. Taking the smallest first finds the finest factor."""
+    if matrix.shape[1] < _MIN_ABSORBED:
+        return np.empty(0, dtype=np.int64)
+    members = np.ascontiguousarray((matrix == 1).T)
+    sizes = members.sum(axis=1)
+    candidates = np.flatnonzero((sizes > 0) & (sizes == np.count_nonzero(matrix, axis=0)))
+    taken, chosen = np.zeros(len(matrix), dtype=bool), []
+    for column in candidates[np.argsort(sizes[candidates], kind="stable")]:
+        if not taken[members[column]].any():
+            taken |= members[column]
+            chosen.append(column)
+    return np.array(sorted(chosen) if len(chosen) >= _MIN_ABSORBED else [], dtype=np.int64)
