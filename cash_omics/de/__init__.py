@@ -3,6 +3,7 @@
 from ._statistics import benjamini_hochberg, tests_from_t
 from ._types import Design, DesignError, GeneTests, LinearModel, Scale
 from ._variance_prior import moderate
+from ._whiten import whitened
 from .design._groups import build_design, slope_design
 from .genewise._custom import GeneModel
 from .genewise._test_genes import TestName, gene_model, test_contrasts, test_genes
@@ -23,4 +24,5 @@ __all__ = [
     "test_contrasts",
     "test_genes",
     "tests_from_t",
+    "whitened",
 ]

@@ -44,7 +44,7 @@ class LinearModel:
     correlation: float = 0.0
     """Between two samples of one level of `design.random`, for all genes."""
 
-    def of_genes(self, kept: Bools) -> "LinearModel":
+    def of_genes(self, kept: Bools | Ints | slice) -> "LinearModel":
         """The same model for some of its genes."""
         return replace(
             self, values=self.values[kept], weights=None if self.weights is None else self.weights[kept]
@@ -78,3 +78,8 @@ class GeneTests:
     """Absent for tests on cells and for tables from other tools."""
     is_moderated_t: bool = False
     """Whether the statistics are those of `moderated_t(model)`, and not of another test on its data."""
+    only_in: Ints | None = None
+    """1 for an untested gene with two or more values in the group and none in the reference, -1 for the
+    reverse, else 0. None if there is no such gene."""
+    notes: tuple[str, ...] = ()
+    """What the test did to some genes that the user should know."""

@@ -23,6 +23,7 @@ def moderate(variance: ArrayLike, df: ArrayLike, *, trend: ArrayLike | None = No
         Its degrees of freedom: one number, or one per gene. A gene with none gets the prior.
     trend
         A covariate, usually mean expression, on which the prior's scale depends as a natural spline.
+        With several, in columns, their splines are added.
 
     Returns
     -------
@@ -44,8 +45,9 @@ def moderate(variance: ArrayLike, df: ArrayLike, *, trend: ArrayLike | None = No
         return variance.copy(), df.copy()
     basis = np.ones((len(variance), 1))
     if trend is not None and informative.sum() >= _MIN_GENES_FOR_TREND:
-        trend = np.asarray(trend, dtype=float)
-        basis = _natural_spline(trend, np.unique(np.quantile(trend[informative], [0, 1 / 3, 2 / 3, 1])))
+        for covariate in np.asarray(trend, dtype=float).reshape(len(variance), -1).T:
+            knots = np.unique(np.quantile(covariate[informative], [0, 1 / 3, 2 / 3, 1]))
+            basis = np.hstack([basis, _natural_spline(covariate, knots)[:, 1:]])
 
     half_df = df[informative] / 2
     floored = np.maximum(variance[informative], _FLOOR * np.median(variance[informative]))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..._typing import Floats
 from .._statistics import tests_from_t
+from .._strata import consensus_correlation
 from .._types import Design, DesignError, Estimates, GeneTests, LinearModel, Scale
 from ..normalisation._expression import prepare
 from ..normalisation._voom import voom_weights
@@ -38,6 +39,8 @@ class Study:
         sizes, logs = expression.library_sizes, expression.values[self.chosen]
         weights = None if sizes is None else voom_weights(expression.values, sizes, design)[self.chosen]
         self.model = LinearModel(logs, weights, design)
+        if design.random is not None:
+            self.model = replace(self.model, correlation=consensus_correlation(self.model))
         self._mean_expr = np.mean(logs, axis=1, where=~np.isnan(logs))
 
     @property

@@ -95,8 +95,8 @@ def test_contrasts(
     elif test == "welch":
         estimates = [welch_t(study.model.values, design) for design in designs]
     else:
-        log2fc, se, df = moderated_t(study.model, np.array([design.contrast for design in designs]))
-        estimates = [Estimates(*pair, df) for pair in zip(log2fc, se, strict=True)]
+        together = moderated_t(study.model, np.array([design.contrast for design in designs]))
+        estimates = [Estimates(*rows) for rows in zip(*together, strict=True)]
     return [
         partial(study.complete, *each, is_moderated_t=test == "moderated")
         for each in zip(designs, estimates, strict=True)

@@ -1,0 +1,152 @@
+"""Least squares with a random intercept, whose residuals fall into two strata: within and between donors.
+
+"Donor" stands for a level of `design.random`. With weights w and correlation r, a donor's samples have the
+covariance `(1 - r) / w` on the diagonal plus `r / mean(w)` everywhere, times the gene's variance.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+from scipy.special import fdtri
+
+from .._typing import Floats, Ints
+from ._basis import Basis, invert, is_negligible, quadratic_forms
+from ._least_squares import ROUND_OFF, effects_of, least_squares
+from ._types import Design, DesignError, LinearModel
+
+_MAX_CORRELATION = 0.99
+_CONSENSUS_GENES = 1000
+_CONSENSUS_STEPS = 3
+_SPANNED = 1e-7  # a singular value of part of an orthonormal basis
+_NO_SHARE = 1e-6
+_CANCELLED = 1e-9
+
+
+class Strata(NamedTuple):
+    """Per gene, or genes x contrasts. The two variances agree if the correlation is the gene's own."""
+
+    effect: Floats
+    unit_variance: Floats
+    share: Floats
+    """The effect's variance is `unit_variance * (share * between + (1 - share) * within)`."""
+    within: Floats
+    within_df: Floats
+    between: Floats
+    between_df: Floats
+    sensitivity: Floats
+    """How much `between` grows with the variance of the random intercept."""
+
+
+def membership(design: Design) -> csr_array:
+    """Samples x donors of ones."""
+    if design.random is None:
+        raise ValueError("The design has no random intercept.")
+    donors: Ints = np.unique(design.random, return_inverse=True)[1]
+    return csr_array((np.ones(len(donors)), (np.arange(len(donors)), donors)))
+
+
+def span(columns: Floats) -> Floats:
+    """An orthonormal basis of what a projection has left of orthonormal columns."""
+    vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, lengths > _SPANNED]
+
+
+def fit_strata(model: LinearModel, contrasts: Floats) -> Strata:
+    """Generalised least squares at the model's correlation, for contrasts in rows."""
+    donors, basis = membership(model.design), Basis(model.design, absorb=False)
+    inside = span(basis.dense - donors @ (donors.T @ basis.dense / donors.sum(axis=0)[:, None]))
+    fixed = np.hstack([inside, donors.toarray()])
+    within = least_squares(model.values, Design(fixed, np.zeros(fixed.shape[1]), (), ()), model.weights)
+    variance = within.variance / (1 - model.correlation)
+
+    rows = basis.coordinates(contrasts)
+    by_donor = hstack([donors.multiply(column[:, None]) for column in basis.dense.T], format="csr")
+    fits = [
+        _fit_block(model.of_genes(block), basis, donors, by_donor, rows)
+        for block in basis.blocks(len(variance))
+    ]
+    effect, unit_variance, from_donors, trace, squares, df = map(np.concatenate, zip(*fits, strict=True))
+
+    between_df = df - within.df
+    per_df = np.divide(1, between_df, out=np.full(len(df), np.nan), where=between_df > 0)
+    between = squares - np.nan_to_num(variance) * within.df
+    between[between <= _CANCELLED * squares] = 0.0
+    sensitivity = trace * per_df
+    # A gene that lacks so many donors that none is to spare borrows the variance between them, and this.
+    typical = np.nanmedian(sensitivity) if between_df.any() else np.nan
+    exposure = from_donors / unit_variance
+    share = np.minimum(exposure / np.where(between_df > 0, sensitivity, typical)[:, None], 1.0)
+    share[exposure < _NO_SHARE] = 0.0
+    share[share > 1 - _NO_SHARE] = 1.0
+    return Strata(
+        effect, unit_variance, share, variance, within.df, between * per_df, between_df, sensitivity
+    )
+
+
+def _fit_block(
+    model: LinearModel, basis: Basis, donors: csr_array, by_donor: csr_array, contrasts: Floats
+) -> tuple[Floats, ...]:
+    """The inverse covariance is the weights less one outer product a donor, so it is never formed."""
+    seen, independent = ~np.isnan(model.values), 1 - model.correlation
+    values, weights = (
+        np.where(seen, model.values, 0.0),
+        seen * (1.0 if model.weights is None else model.weights),
+    )
+    sizes, totals = seen.astype(float) @ donors, weights @ donors
+    per_total = np.divide(1, totals, out=np.zeros_like(totals), where=totals > 0)
+    inflation = independent + sizes * model.correlation
+    pull = (1 / independent - 1 / inflation) * per_total
+    sums = np.ascontiguousarray(weights @ by_donor).reshape(len(values), basis.rank, donors.shape[1])
+    pulled = sums * pull[:, None]
+
+    information = basis.dense_information(weights) / independent - pulled @ sums.mT
+    inverse, unknown, rank = invert(information, weights.max(axis=1) / independent, singular=not seen.all())
+    weighted = weights * values
+    targets = basis.project(weighted) / independent - np.vecdot(pulled, (weighted @ donors)[:, None])
+    coefficients = np.einsum("gij,gj->gi", inverse, targets)
+    residuals = values - basis.expand(coefficients)
+    weighted = weights * residuals
+    squares = np.vecdot(weighted, residuals) / independent - np.vecdot(pull, np.square(weighted @ donors))
+    squares[squares <= ROUND_OFF**2 * np.vecdot(coefficients, coefficients) / independent] = 0.0
+
+    unit_variance = quadratic_forms(inverse, contrasts.T)
+    if unknown is not None:
+        unit_variance[~is_negligible(quadratic_forms(unknown, contrasts.T), contrasts)] = np.nan
+    # What random intercepts of unit variance would add to each effect's variance, and to the squares.
+    loadings = sums * (np.sqrt(sizes * per_total) / inflation)[:, None]
+    spread = inverse @ (loadings @ loadings.mT)
+    from_donors = quadratic_forms(spread @ inverse, contrasts.T)
+    trace = np.sum(sizes / inflation, axis=1) - np.trace(spread, axis1=1, axis2=2)
+    effect = effects_of(coefficients, contrasts, unit_variance)
+    return effect, unit_variance, from_donors, trace, squares, seen.sum(axis=1) - rank
+
+
+def typical_genes(model: LinearModel) -> LinearModel:
+    """Genes spread evenly over the range of expression, enough for a median."""
+    order = np.argsort(np.nanmean(model.values, axis=1))
+    return model.of_genes(order[:: -(-len(order) // _CONSENSUS_GENES)])
+
+
+def consensus_correlation(model: LinearModel) -> float:
+    """The correlation at which the two strata agree in the median gene."""
+    sample, correlation = typical_genes(model), 0.0
+    for _ in range(_CONSENSUS_STEPS):
+        fit = fit_strata(replace(sample, correlation=correlation), sample.design.contrast[None])
+        both = (fit.within_df > 0) & (fit.between_df > 0) & (fit.between > 0)
+        if not both.any():
+            break
+        expected = fdtri(fit.between_df[both], fit.within_df[both], 0.5)
+        ratio = fit.between[both] / np.maximum(fit.within[both], ROUND_OFF * fit.between[both]) / expected
+        of_donors = max(correlation + np.median((ratio - 1) / fit.sensitivity[both]), 0.0)
+        correlation = min(of_donors / (of_donors + 1 - correlation), _MAX_CORRELATION)
+    return float(correlation)
+
+
+def require_spare_donors(fit: Strata) -> None:
+    if not fit.between_df.any() and np.isnan(fit.share).all():
+        raise DesignError(
+            "No replicates: the model tells every level of the random factor apart, which leaves nothing to "
+            "estimate the variance between them from. Keep it out of the fixed terms, or add levels."
+        )
