@@ -1,9 +1,33 @@
 """One way to compile a numba kernel."""
 
 from collections.abc import Callable
+from functools import cached_property, update_wrapper
 from typing import Any
 
-from numba import njit
+
+class _Kernel:
+    """Imports numba at the first call, which spares 0.4 s to a process that makes none."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self._function, self._options = function, options
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        from numba import njit
+
+        try:
+            return njit(cache=True, nogil=True, **self._options)(self._function)
+        except RuntimeError:  # numba has no folder to write its cache to, as in a read-only container
+            return njit(nogil=True, **self._options)(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What lets one kernel call another."""
+        return self._dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._dispatcher(*arguments)
 
 
 def kernel(function: Callable[..., Any], *, fast: bool = False) -> Callable[..., Any]:
@@ -11,8 +35,4 @@ def kernel(function: Callable[..., Any], *, fast: bool = False) -> Callable[...,
 
     `fast` allows fused multiply-adds and leaves out the check for division by zero.
     """
-    options: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"} if fast else {}
-    try:
-        return njit(cache=True, nogil=True, **options)(function)
-    except RuntimeError:  # numba has no folder to write its cache to, as in a read-only container
-        return njit(nogil=True, **options)(function)
+    return _Kernel(function, {"fastmath": {"contract"}, "error_model": "numpy"} if fast else {})

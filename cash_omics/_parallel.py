@@ -1,12 +1,13 @@
 """Independent jobs on several cores, with one BLAS thread each."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from numbers import Integral
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -27,6 +28,41 @@ def check_n_jobs(n_jobs: int) -> None:
         raise ValueError(f"n_jobs must be a positive whole number, or -1 for every core; got {n_jobs!r}.")
 
 
+def count_workers(n_jobs: int) -> int:
+    """`n_jobs`, with -1 for every core that this process may use, -2 for all but one, and so on."""
+    check_n_jobs(n_jobs)
+    if n_jobs > 0:
+        return n_jobs
+    from joblib import cpu_count  # it knows of containers' quotas
+
+    return max(cpu_count() + 1 + n_jobs, 1)
+
+
+def is_watched() -> bool:
+    """Whether someone would see a progress bar."""
+    return (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+
+
+def with_progress(items: Iterable[Item], label: str | None, total: int | None) -> Iterable[Item]:
+    """Under a bar that shows on a terminal or in a notebook, once a second has passed."""
+    if label is None or not is_watched():
+        return items
+    return tqdm(items, desc=label, total=total, delay=1, leave=False)
+
+
+@contextmanager
+def thread_map(workers: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A `map` on this many threads. Jobs not yet begun are dropped on an error or an interrupt."""
+    if workers == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def parallel_map(
     function: Callable[[Item], Result],
     items: Sequence[Item],
@@ -37,17 +73,17 @@ def parallel_map(
 ) -> list[Result]:
     """Apply `function` to each item, in order. `n_jobs=-1` uses every core.
 
-    `progress` labels a bar that shows on a terminal or in a notebook, once a second has passed.
+    `progress` labels the progress bar.
     """
     check_n_jobs(n_jobs)
-    workers = max(1, min(effective_n_jobs(n_jobs), len(items)))
-    watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-    backend = (
-        parallel_config("threading")
-        if prefer == "threads"
-        else parallel_config("loky", inner_max_num_threads=1)
-    )
-    with backend, thread_pools().limit(limits=1 if workers > 1 else None, user_api="blas"):
+    workers = min(count_workers(n_jobs), len(items)) if len(items) > 1 else 1
+    if workers == 1:
+        return list(with_progress(map(function, items), progress, len(items)))
+    if prefer == "threads":
+        with thread_pools().limit(limits=1, user_api="blas"), thread_map(workers) as on_threads:
+            return list(with_progress(on_threads(function, items), progress, len(items)))
+    from joblib import Parallel, delayed, parallel_config
+
+    with parallel_config("loky", inner_max_num_threads=1):
         results = Parallel(workers, return_as="generator")(delayed(function)(item) for item in items)
-        hidden = progress is None or not watched
-        return list(tqdm(results, desc=progress, total=len(items), disable=hidden, delay=1, leave=False))
+        return list(with_progress(results, progress, len(items)))

@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._compile import kernel
 from .._messages import listing
-from .._typing import Floats, Ints
+from .._typing import Ints
 from ._blocks import read_rows
-from ._checks import checked_blocks
+from ._cell_sums import sum_values
 from ._labels import as_labels
 from ._limits import check_dense_size
 from ._matrix import SourceMatrix
@@ -75,7 +73,9 @@ def assign_samples(labels: list[pd.Series], covariates: list[pd.Series], *, min_
     return samples
 
 
-def sum_counts(source: SourceMatrix, samples: Samples, *, scale: str) -> tuple[np.ndarray, list[str]]:
+def sum_counts(
+    source: SourceMatrix, samples: Samples, *, scale: str, n_jobs: int = -1
+) -> tuple[np.ndarray, list[str]]:
     """Samples x genes, and notes on what was doubtful or dropped."""
     shape = len(samples.names), source.matrix.shape[1]
     check_dense_size(*shape, rows="pseudobulk samples", remedy="Does sample_key name donors or samples?")
@@ -88,10 +88,7 @@ def sum_counts(source: SourceMatrix, samples: Samples, *, scale: str) -> tuple[n
             f"Pseudobulk samples are sums of raw counts, but {source.name} is on the {resolved} scale. "
             f"Point layer= or use_raw= at the counts.{source.elsewhere}"
         )
-    sums = np.zeros(shape)
-    for row, first_gene, cells in checked_blocks(source, "counts", used, whole=scale == "auto"):
-        sample = samples.of_cell[row : row + cells.shape[0]]
-        _add_cells(sums, sample, first_gene, cells.indptr, cells.indices, cells.data)
+    sums = sum_values(source, samples.of_cell, n_sets=shape[0], whole_counts=scale == "auto", n_jobs=n_jobs)
     if len(samples.dropped):
         notes.append(
             f"Dropped {len(samples.dropped):,} of {len(samples.dropped) + shape[0]:,} pseudobulk samples "
@@ -100,11 +97,3 @@ def sum_counts(source: SourceMatrix, samples: Samples, *, scale: str) -> tuple[n
         )
     whole = sums.astype(np.int64)
     return (whole if np.array_equal(whole, sums) else sums), notes
-
-
-@kernel
-def _add_cells(sums: Floats, sample: Ints, first_gene: int, indptr: Any, genes: Any, counts: Floats) -> None:
-    for cell in range(len(sample)):
-        if sample[cell] >= 0:
-            for entry in range(indptr[cell], indptr[cell + 1]):
-                sums[sample[cell], first_gene + genes[entry]] += counts[entry]

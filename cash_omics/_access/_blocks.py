@@ -1,18 +1,17 @@
 """Read any matrix that AnnData can hold, in memory or not, a bounded block at a time."""
 
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from anndata.abc import CSCDataset, CSRDataset
 from scipy import sparse
 
-from .._compile import kernel
 from .._typing import Ints
 
 BLOCK_VALUES = 2_000_000
-_DASK_CHUNKS_AT_ONCE = 4
+CORRUPT = "The sparse matrix has indices outside its shape: it, or its file, is corrupt."
 
 
 class Block(NamedTuple):
@@ -22,30 +21,14 @@ class Block(NamedTuple):
     column: int
     values: Any
 
-    def as_csr(self) -> sparse.csr_array:
-        """In float64, with at most one entry per position."""
-        source = self.values
-        if not sparse.issparse(source):
-            source = np.asarray(source, dtype=np.float64)
-        source = sparse.csr_array(source)
-        # Kernels then meet one signature, and are compiled once.
-        parts = (
-            source.data.astype(np.float64),
-            source.indices.astype(np.int32, copy=False),
-            source.indptr.astype(np.int32),
-        )
-        rows = sparse.csr_array(parts, shape=source.shape)
-        if not rows.has_canonical_format and _has_duplicates(rows.indptr, rows.indices, rows.shape[1]):
-            rows = rows.copy()
-            rows.sum_duplicates()
-        return rows
+
+def is_dask(matrix: Any) -> bool:
+    return hasattr(matrix, "__dask_graph__")
 
 
 def blocks(matrix: Any) -> Iterator[Block]:
-    """Cover the matrix in the order it is stored: by rows, or by columns for CSC."""
-    if _is_dask(matrix):
-        yield from _dask_blocks(matrix)
-    elif isinstance(matrix, CSRDataset | CSCDataset):
+    """Cover a matrix that is not Dask's in the order it is stored: by rows, or by columns for CSC."""
+    if isinstance(matrix, CSRDataset | CSCDataset):
         group = matrix.group
         yield from _sparse_blocks(matrix, group["data"], group["indices"], group["indptr"][...])
     elif sparse.issparse(matrix):
@@ -57,11 +40,11 @@ def blocks(matrix: Any) -> Iterator[Block]:
             yield Block(start, 0, np.asarray(matrix[start : start + step]))
 
 
-def has_whole_rows(matrix: Any) -> bool:
-    """Whether every block spans all columns."""
-    if _is_dask(matrix):
-        return len(matrix.chunks[1]) == 1
-    return getattr(matrix, "format", None) != "csc"
+def count_blocks(matrix: Any) -> int:
+    """About how many `blocks` there are."""
+    on_disk = isinstance(matrix, CSRDataset | CSCDataset)
+    n_values = matrix.group["data"].shape[0] if on_disk else matrix.size
+    return -(-n_values // BLOCK_VALUES)
 
 
 def read_rows(matrix: Any, rows: Ints) -> Any:
@@ -69,35 +52,53 @@ def read_rows(matrix: Any, rows: Ints) -> Any:
     if isinstance(matrix, np.ndarray):
         return np.asarray(matrix)[rows]
     if sparse.issparse(matrix):
-        return sparse.csr_array(matrix[rows])
-    pieces = []
-    for row, column, values in blocks(matrix):
-        height, width = values.shape
-        first, last = np.searchsorted(rows, [row, row + height]).tolist()
-        if last > first:
-            pieces.append(Block(first, column, values[rows[first:last] - row]))
-        if column + width == matrix.shape[1] and last == len(rows):
-            break
+        return sparse.csr_array((matrix if matrix.format == "csc" else matrix.tocsr())[rows])
+    pieces = _rows_of_chunks(matrix, rows) if is_dask(matrix) else list(_rows_of_blocks(matrix, rows))
     return _assemble(pieces, (len(rows), matrix.shape[1]))
-
-
-def _assemble(pieces: list[Block], shape: tuple[int, int]) -> Any:
-    if sparse.issparse(pieces[0].values):
-        parts = [(row, column, values.tocoo()) for row, column, values in pieces]
-        rows = np.concatenate([part.row + row for row, _, part in parts])
-        columns = np.concatenate([part.col + column for _, column, part in parts])
-        return sparse.csr_array(
-            (np.concatenate([part.data for *_, part in parts]), (rows, columns)), shape=shape
-        )
-    whole = np.empty(shape, dtype=pieces[0].values.dtype)
-    for row, column, values in pieces:
-        whole[row : row + values.shape[0], column : column + values.shape[1]] = values
-    return whole
 
 
 def dense(values: Any) -> np.ndarray:
     """An in-memory matrix as an array."""
     return values.toarray() if sparse.issparse(values) else values
+
+
+def _rows_of_blocks(matrix: Any, rows: Ints) -> Iterator[Block]:
+    for row, column, values in blocks(matrix):
+        height, width = values.shape
+        first, last = np.searchsorted(rows, [row, row + height]).tolist()
+        if last > first:
+            yield Block(first, column, values[rows[first:last] - row])
+        if column + width == matrix.shape[1] and last == len(rows):
+            return
+
+
+def _rows_of_chunks(matrix: Any, rows: Ints) -> list[Block]:
+    """In one graph, which computes only the chunks that hold these rows and cuts them where they are."""
+    import dask
+
+    row_edges, column_edges = (np.cumsum([0, *sizes]) for sizes in matrix.chunks)
+    firsts = np.searchsorted(rows, row_edges)
+    bands = np.flatnonzero(np.diff(firsts))
+    corners, pending = [], []
+    for band, chunks in zip(bands, matrix.blocks[bands].to_delayed(), strict=True):
+        own_rows = rows[firsts[band] : firsts[band + 1]] - row_edges[band]
+        corners += [(int(firsts[band]), int(column)) for column in column_edges[:-1]]
+        pending += [dask.delayed(read_rows)(chunk, own_rows) for chunk in chunks]
+    return [Block(*corner, values) for corner, values in zip(corners, dask.compute(*pending), strict=True)]
+
+
+def _assemble(pieces: list[Block], shape: tuple[int, int]) -> Any:
+    if any(sparse.issparse(piece.values) for piece in pieces):
+        parts = [(row, column, sparse.coo_array(values)) for row, column, values in pieces]
+        rows = np.concatenate([part.row + row for row, _, part in parts])
+        columns = np.concatenate([part.col + column for _, column, part in parts])
+        return sparse.csr_array(
+            (np.concatenate([part.data for *_, part in parts]), (rows, columns)), shape=shape
+        )
+    whole = np.empty(shape, dtype=np.result_type(*{piece.values.dtype for piece in pieces}))
+    for row, column, values in pieces:
+        whole[row : row + values.shape[0], column : column + values.shape[1]] = values
+    return whole
 
 
 def _spans(indptr: Ints) -> Iterator[tuple[int, int]]:
@@ -107,42 +108,16 @@ def _spans(indptr: Ints) -> Iterator[tuple[int, int]]:
 
 
 def _sparse_blocks(matrix: Any, data: Any, indices: Any, indptr: Any) -> Iterator[Block]:
+    # Compiled code would trust the indices and write out of bounds.
+    if (indptr[1:] < indptr[:-1]).any():
+        raise ValueError(CORRUPT)
     for start, stop in _spans(indptr):
         first, last = int(indptr[start]), int(indptr[stop])
         parts = data[first:last], indices[first:last], (indptr[start : stop + 1] - first).astype(np.int32)
-        # Compiled code would trust these indices and write out of bounds.
         limit = matrix.shape[matrix.format == "csr"]
         if last > first and not (parts[1].min() >= 0 and parts[1].max() < limit):
-            raise ValueError("The sparse matrix has indices outside its shape: it, or its file, is corrupt.")
+            raise ValueError(CORRUPT)
         if matrix.format == "csr":
             yield Block(start, 0, sparse.csr_array(parts, shape=(stop - start, matrix.shape[1])))
         else:
             yield Block(0, start, sparse.csc_array(parts, shape=(matrix.shape[0], stop - start)))
-
-
-def _is_dask(matrix: Any) -> bool:
-    return hasattr(matrix, "__dask_graph__")
-
-
-def _dask_blocks(matrix: Any) -> Iterator[Block]:
-    import dask
-
-    row_starts, column_starts = (np.cumsum([0, *sizes[:-1]]).tolist() for sizes in matrix.chunks)
-    chunks = list(zip(product(row_starts, column_starts), matrix.to_delayed().ravel(), strict=True))
-    for first in range(0, len(chunks), _DASK_CHUNKS_AT_ONCE):
-        corners, pending = zip(*chunks[first : first + _DASK_CHUNKS_AT_ONCE], strict=True)
-        for (row, column), chunk in zip(corners, dask.compute(*pending), strict=True):
-            for block in blocks(chunk.tocsr() if sparse.issparse(chunk) else chunk):
-                yield Block(row + block.row, column + block.column, block.values)
-
-
-@kernel
-def _has_duplicates(indptr: Any, indices: Any, n_columns: int) -> bool:
-    """Cheaper than sorting each row, which is how SciPy would find out."""
-    last_row = np.full(n_columns, -1)
-    for row in range(len(indptr) - 1):
-        for column in indices[indptr[row] : indptr[row + 1]]:
-            if last_row[column] == row:
-                return True
-            last_row[column] = row
-    return False

@@ -1,12 +1,10 @@
 """Check values against the scale they are said to have."""
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from ..de import Scale
-from ._blocks import Block, blocks
 from ._matrix import SourceMatrix
 
 LARGEST_LOG = 50.0
@@ -24,24 +22,24 @@ def check_values(values: Any, source: SourceMatrix, scale: Scale, *, allow_missi
         check_not_negative(float(np.fmin.reduce(values, axis=None)), source, scale)
 
 
-def checked_blocks(source: SourceMatrix, scale: Scale, used: np.ndarray, *, whole: bool) -> Iterator[Block]:
-    """CSR blocks whose `used` rows are checked as they are read: the scale was told from a few rows."""
-    for block in blocks(source.matrix):
-        rows = block.as_csr()
-        wanted = used[block.row : block.row + rows.shape[0]]
-        stored = rows.data if wanted.all() else rows.data[np.repeat(wanted, np.diff(rows.indptr))]
-        check_values(stored, source, scale, allow_missing=False)
-        if whole and not is_whole(stored):
-            raise ValueError(
-                f"{source.name} starts with counts but holds fractions further on, as when data sets on "
-                f"different scales are concatenated. {CHOICES}"
-            )
-        if scale == "log1p" and stored.max(initial=0) > LARGEST_LOG:
-            raise ValueError(
-                f"{source.name} starts with logarithms but reaches {stored.max():.6g} further on, as when "
-                "data sets on different scales are concatenated. Bring them to one scale."
-            )
-        yield Block(block.row, block.column, rows)
+def allowed_range(scale: Scale) -> tuple[float, float]:
+    """The least and the greatest value that a cell can have on this scale."""
+    largest = float(np.finfo(float).max)
+    return (0.0 if scale in ("counts", "log1p") else -largest), (LARGEST_LOG if scale == "log1p" else largest)
+
+
+def refuse_cell(values: np.ndarray, source: SourceMatrix, scale: Scale) -> NoReturn:
+    """Say how a cell's values contradict the scale, which was told from the first few cells."""
+    check_values(values, source, scale, allow_missing=False)
+    if values.max() > allowed_range(scale)[1]:
+        raise ValueError(
+            f"{source.name} starts with logarithms but reaches {values.max():.6g} further on, as when "
+            "data sets on different scales are concatenated. Bring them to one scale."
+        )
+    raise ValueError(
+        f"{source.name} starts with counts but holds fractions further on, as when data sets on "
+        f"different scales are concatenated. {CHOICES}"
+    )
 
 
 def is_whole(values: np.ndarray) -> bool:
