@@ -8,14 +8,11 @@ import pandas as pd
 
 from .._messages import listing
 from .._typing import Ints
-from ._blocks import read_rows
 from ._cell_sums import sum_values
 from ._labels import as_labels
 from ._limits import check_dense_size
 from ._matrix import SourceMatrix
-from ._scale import resolve_scale
-
-PREVIEW_CELLS = 500
+from ._reading import PREVIEW_CELLS, read_cell_counts  # noqa: F401
 
 
 @dataclass(frozen=True)
@@ -79,16 +76,9 @@ def sum_counts(
     """Samples x genes, and notes on what was doubtful or dropped."""
     shape = len(samples.names), source.matrix.shape[1]
     check_dense_size(*shape, rows="pseudobulk samples", remedy="Does sample_key name donors or samples?")
-    used = samples.of_cell >= 0
-    resolved, notes = resolve_scale(
-        read_rows(source.matrix, np.flatnonzero(used)[:PREVIEW_CELLS]), source, scale
-    )
-    if resolved != "counts":
-        raise ValueError(
-            f"Pseudobulk samples are sums of raw counts, but {source.name} is on the {resolved} scale. "
-            f"Point layer= or use_raw= at the counts.{source.elsewhere}"
-        )
-    sums = sum_values(source, samples.of_cell, n_sets=shape[0], whole_counts=scale == "auto", n_jobs=n_jobs)
+    reading = read_cell_counts(source, samples.of_cell >= 0, scale)
+    sums = sum_values(reading.source, samples.of_cell, n_sets=shape[0], n_jobs=n_jobs)
+    notes = list(reading.doubts)
     if len(samples.dropped):
         notes.append(
             f"Dropped {len(samples.dropped):,} of {len(samples.dropped) + shape[0]:,} pseudobulk samples "

@@ -14,7 +14,7 @@ from ._blocks import count_blocks, is_dask
 from ._checks import refuse_cell
 from ._matrix import SourceMatrix
 from ._sum_kernels import add_grams
-from ._summation import Cells, OffScale, Summation, row_totals, summable_blocks
+from ._summation import Cells, OffScale, Summation
 
 
 def sum_cells(
@@ -32,7 +32,7 @@ def sum_cells(
     The first regressor is the intercept. Counts become log2(1 + counts per 10,000).
     """
     n_terms = regressors.shape[1]
-    summation = Summation(n_sets, source.matrix.shape[1], 2 + n_terms, scale, whole_counts)
+    summation = Summation(n_sets, source.matrix.shape[1], 2 + n_terms, scale, whole_counts, source.convert)
     by_gene = _sum(source, summation, set_of_cell, regressors[:, 1:] if n_terms > 1 else None, n_jobs)
     gram = np.zeros((n_sets, n_terms, n_terms))
     positions = (part.astype(np.int64) for part in (set_of_cell, regressors.indptr, regressors.indices))
@@ -40,11 +40,9 @@ def sum_cells(
     return CellMoments(gram, by_gene)
 
 
-def sum_values(
-    source: SourceMatrix, set_of_cell: Ints, *, n_sets: int, whole_counts: bool, n_jobs: int = -1
-) -> Floats:
+def sum_values(source: SourceMatrix, set_of_cell: Ints, *, n_sets: int, n_jobs: int = -1) -> Floats:
     """Sets x genes of summed counts. A cell of set -1 is left out."""
-    summation = Summation(n_sets, source.matrix.shape[1], 1, "counts", whole_counts)
+    summation = Summation(n_sets, source.matrix.shape[1], 1, "counts", source.whole_counts, source.convert)
     return _sum(source, summation, set_of_cell, None, n_jobs)[..., 0]
 
 
@@ -66,9 +64,9 @@ def _sum(
 
 def _sum_here(matrix: Any, summation: Summation, cells: Cells, n_jobs: int) -> Floats:
     if summation.normalises and getattr(matrix, "format", None) == "csc":
-        cells = replace(cells, totals=row_totals(matrix))
+        cells = replace(cells, totals=summation.row_totals(matrix))
     sums = summation.zeros(summation.n_sets)
     with thread_map(count_workers(n_jobs)) as run:
-        for block in with_progress(summable_blocks(matrix), "Summing cells", count_blocks(matrix)):
+        for block in with_progress(summation.blocks(matrix), "Summing cells", count_blocks(matrix)):
             summation.add(sums, block, cells, run)
     return sums

@@ -10,8 +10,8 @@ from ._matrix import SourceMatrix
 LARGEST_LOG = 50.0
 """No measurement is as large as 2 to this power."""
 CHOICES = (
-    'Say what it holds: scale="counts" (estimated counts too), "log1p" (natural logarithm) or "log2" '
-    "(any continuous scale, used as it is). Take the logarithm of TPM, FPKM or intensities first."
+    'Say what it holds: scale="counts" (estimated counts too), "linear" (TPM or intensities), "log1p" '
+    '(natural logarithm), "log10" or "log2" (any continuous scale, used as it is).'
 )
 
 

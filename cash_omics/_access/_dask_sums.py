@@ -13,7 +13,7 @@ from scipy import sparse
 from .._typing import Floats, Ints
 from ._blocks import Block
 from ._dask_run import run_graph
-from ._summation import Cells, Summation, row_totals, summable_blocks
+from ._summation import Cells, Summation
 
 _LARGEST_BAND = 100_000_000
 """Cells x genes that one task may hold, to find the cells' totals from chunks that split their genes."""
@@ -53,7 +53,7 @@ def sum_on_workers(matrix: Any, summation: Summation, cells: Cells, n_jobs: int)
     by_band = summation.normalises and len(columns) > 1
     if by_band and max(matrix.chunks[0]) * matrix.shape[1] > _LARGEST_BAND:
         # Holding the chunks until the totals are known could hold the whole matrix, so it is read twice.
-        cells, by_band = replace(cells, totals=_totals_on_workers(matrix, n_jobs)), False
+        cells, by_band = replace(cells, totals=_totals_on_workers(matrix, summation, n_jobs)), False
 
     tasks: dict[Any, Any] = {}
     leaves = []
@@ -93,11 +93,11 @@ def _add_tree(
 def _sum_chunks(summation: Summation, columns: list[int], cells: Cells, *chunks: Any) -> _Part:
     """Chunks of the same cells, which start at these columns."""
     if len(chunks) > 1:
-        cells = replace(cells, totals=sum(map(row_totals, chunks), np.zeros(len(cells.sets))))
+        cells = replace(cells, totals=sum(map(summation.row_totals, chunks), np.zeros(len(cells.sets))))
     unsummed = [
         (Block(0, column + block.column, block.values), cells[block.row : block.row + block.values.shape[0]])
         for column, chunk in zip(columns, chunks, strict=True)
-        for block in summable_blocks(chunk)
+        for block in summation.blocks(chunk)
     ]
     return _merge(summation, _Part([], unsummed))
 
@@ -130,13 +130,11 @@ def _sums(summation: Summation, part: _Part, sets: Ints) -> Floats:
     return sums
 
 
-def _totals_on_workers(matrix: Any, n_jobs: int) -> Floats:
+def _totals_on_workers(matrix: Any, summation: Summation, n_jobs: int) -> Floats:
     tasks: dict[Any, Any] = {}
     name = f"cell-totals-{uuid4().hex}"
-    bands = [
-        (_added, *_add_tree(tasks, name, [(row_totals, chunk) for chunk in chunks], _added, _MOST_MERGED))
-        for chunks in matrix.__dask_keys__()
-    ]
+    leaves = ([(summation.row_totals, chunk) for chunk in chunks] for chunks in matrix.__dask_keys__())
+    bands = [(_added, *_add_tree(tasks, name, band, _added, _MOST_MERGED)) for band in leaves]
     return run_graph(tasks, (np.concatenate, bands), matrix, "Totals of cells", n_jobs)
 
 

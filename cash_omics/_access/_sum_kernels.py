@@ -59,9 +59,9 @@ def _load(stored: Any, cell: int, genes: Any, values: Floats, slots: Any) -> int
     indptr, indices, data = stored
     own_values, size = data[indptr[cell] : indptr[cell + 1]], 0
     if not indices.size:
-        for gene in range(own_values.size):
-            genes[np.uint64(size)], values[np.uint64(size)] = gene, own_values[gene]
-            size += own_values[gene] != 0
+        for entry in range(own_values.size):
+            genes[np.uint64(size)], values[np.uint64(size)] = entry, own_values[entry]
+            size += own_values[entry] != 0
         return size
     own_genes = indices[indptr[cell] : indptr[cell + 1]]
     if not own_genes.size:

@@ -12,6 +12,7 @@ from .._typing import Floats, Ints
 from ..de import Scale
 from ._blocks import CORRUPT, Block, blocks
 from ._checks import allowed_range
+from ._conversion import Conversion
 from ._sum_kernels import add_cells
 
 _COMPILED_TYPES = [np.dtype(name) for name in ("float32", "float64", "int32", "int64")]
@@ -51,6 +52,7 @@ class Summation:
     width: int
     scale: Scale
     whole_counts: bool
+    convert: Conversion
 
     @property
     def normalises(self) -> bool:
@@ -66,8 +68,30 @@ class Summation:
     def zeros(self, n_sets: int) -> Floats:
         return np.zeros((n_sets, self.n_genes, self.width))
 
+    def blocks(self, matrix: Any) -> Iterator[Block]:
+        """Converted, and laid out as the kernel reads them. A matrix that is so already is not copied."""
+        by_rows = sparse.issparse(matrix) and matrix.format == "csr"
+        by_rows = by_rows or (isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous)
+        if by_rows and matrix.dtype in _COMPILED_TYPES and self.convert == Conversion():
+            yield Block(0, 0, matrix)
+            return
+        for row, column, stored in blocks(matrix):
+            values = _converted(stored, self.convert)
+            values = values if values.dtype in _COMPILED_TYPES else values.astype(np.float64)
+            yield Block(
+                row, column, values.tocsr() if sparse.issparse(values) else np.ascontiguousarray(values)
+            )
+
+    def row_totals(self, matrix: Any) -> Floats:
+        totals = np.zeros(matrix.shape[0])
+        with np.errstate(invalid="ignore"):  # infinite values are refused when they are summed
+            for row, _, stored in blocks(matrix):
+                values = _converted(stored, self.convert).astype(np.float64, copy=False)
+                totals[row : row + values.shape[0]] += values.sum(axis=1)
+        return totals
+
     def add(self, sums: Floats, block: Block, cells: Cells, run: Callable[..., Iterator[Any]] = map) -> None:
-        """Add one of `summable_blocks`, of a matrix whose rows are `cells`. `run` is a `map`."""
+        """Add one of the `blocks`, of a matrix whose rows are `cells`. `run` is a `map`."""
         cells = cells[block.row : block.row + block.values.shape[0]]
         stored, terms = _stored(block.values), cells.terms
         design = ([], [], []) if terms is None else (terms.indptr, terms.indices, terms.data)
@@ -108,24 +132,15 @@ class Summation:
         return list(pairwise(np.unique(np.arange(n_spans + 1) * n_cells // n_spans).tolist()))
 
 
-def summable_blocks(matrix: Any) -> Iterator[Block]:
-    """Blocks as the kernel reads them. A matrix that is so already is one block, and is not copied."""
-    by_rows = sparse.issparse(matrix) and matrix.format == "csr"
-    by_rows = by_rows or (isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous)
-    if by_rows and matrix.dtype in _COMPILED_TYPES:
-        yield Block(0, 0, matrix)
-        return
-    for row, column, values in blocks(matrix):
-        values = values if values.dtype in _COMPILED_TYPES else values.astype(np.float64)
-        yield Block(row, column, values.tocsr() if sparse.issparse(values) else np.ascontiguousarray(values))
-
-
-def row_totals(matrix: Any) -> Floats:
-    totals = np.zeros(matrix.shape[0])
-    with np.errstate(invalid="ignore"):  # infinite values are refused when they are summed
-        for row, _, values in blocks(matrix):
-            totals[row : row + values.shape[0]] += values.astype(np.float64, copy=False).sum(axis=1)
-    return totals
+def _converted(values: Any, convert: Conversion) -> Any:
+    if convert == Conversion():
+        return values
+    if not sparse.issparse(values):
+        return convert(values)
+    values = values.copy()
+    values.sum_duplicates()
+    values.data = convert(values.data)
+    return values
 
 
 def _stored(values: Any) -> tuple[Ints, np.ndarray, np.ndarray]:
