@@ -14,18 +14,37 @@ MAX_XLSX_ROWS = 2**20 - 1
 
 # What a spreadsheet would evaluate. Plain numbers, and genotypes such as +/-, are left alone.
 _FORMULA = re.compile(r"\s*(=|(?![-+]\d+\.?\d*$)[-+@].*\w)", re.DOTALL)
-_CONTROL = re.compile(r"[\x00-\x1f]")
+_MAY_NEED_CARE = re.compile(r'[\x00-\x1f"]|\| *[-=+@]')
+# With the characters that XML, and so a workbook, cannot hold.
+_CONTROL = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_ROWS_AT_ONCE = 100_000
 
 
 def write_tsv(results: pd.DataFrame, path: Path) -> None:
-    def safe(text: str) -> str:
-        return "'" * bool(_FORMULA.match(text)) + _CONTROL.sub(" ", text)
+    """As `DataFrame.to_csv` would, in a fraction of its time."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("\t".join(_safe(str(name)) for name in results) + "\n")
+        for start in range(0, len(results), _ROWS_AT_ONCE):
+            columns = [_cells(column) for _, column in results.iloc[start : start + _ROWS_AT_ONCE].items()]
+            file.write("\n".join(map("\t".join, zip(*columns, strict=True))) + "\n")
 
-    text = {
-        name: results[name].map({value: safe(value) for value in results[name].dropna().unique()})
-        for name in results.select_dtypes(exclude=["number", "bool"])
-    }
-    results.assign(**text).to_csv(path, sep="\t", index=False, na_rep="NA", lineterminator="\n")
+
+def _cells(column: pd.Series) -> list[str]:
+    codes, distinct = pd.factorize(column)
+    if column.dtype.kind == "f":
+        # Twelve digits print several times faster than all seventeen.
+        texts = ("%.12g\n" * len(distinct) % tuple(distinct.tolist())).split()
+    else:
+        texts = list(map(str, distinct.tolist()))
+        joined = "|" + "|".join(texts)
+        if column.dtype.kind not in "biu" and (not joined.isascii() or _MAY_NEED_CARE.search(joined)):
+            texts = list(map(_safe, texts))
+    return np.array([*texts, "NA"], dtype=object)[codes].tolist()  # a missing value has the code -1
+
+
+def _safe(text: str) -> str:
+    text = "'" * bool(_FORMULA.match(_CONTROL.sub(" ", text))) + _CONTROL.sub(" ", text)
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 
 def write_xlsx(results: pd.DataFrame, path: Path) -> None:
@@ -53,7 +72,7 @@ def write_xlsx(results: pd.DataFrame, path: Path) -> None:
 
     content = io.BytesIO()
     try:
-        sheet.append(list(results.columns))
+        sheet.append(list(map(cell, results.columns)))
         for row in results.itertuples(index=False, name=None):
             sheet.append(list(map(cell, row)))
         book.save(content)
@@ -71,7 +90,8 @@ def write_h5ad(adata: anndata.AnnData, path: Path) -> None:
     adata.strings_to_categoricals()
     # Built in memory, because HDF5 can crash the process when the disk fills.
     content = io.BytesIO()
-    with h5py.File(content, "w") as file:
+    # Text that was saved under pandas 3 comes back as nullable strings, which anndata 0.12 writes only so.
+    with anndata.settings.override(allow_write_nullable_strings=True), h5py.File(content, "w") as file:
         anndata.io.write_elem(file, "/", adata)
         if adata.raw is None:
             file.pop("raw", None)  # as in the files of AnnData.write_h5ad

@@ -35,19 +35,35 @@ def gene_column(table: Table, candidates: Sequence[int], name: str | None) -> in
 
 def is_row_numbers(table: Table, column: int) -> bool:
     """Whether a column only numbers the rows, as R and pandas do, perhaps before sorting or filtering."""
-    cells = [cell.removesuffix(".0") for cell in table.cells[:, column]]
-    if not all(cell.isdecimal() for cell in cells):
+    if not all(cell.removesuffix(".0").isdecimal() and len(cell) < 20 for cell in table.cells[:, column]):
         return False
+    cells = [cell.removesuffix(".0") for cell in table.cells[:, column]]
     has_text = any(not table.holds_numbers(j) for j in range(len(table.names)))
     return has_text and max(map(int, cells)) <= len(cells)
 
 
+def counts_rows(names: Sequence[str] | pd.Index) -> bool:
+    """Whether these are the numbers from 0 or 1 on, in any order."""
+    if len(names) < 3 or not all(str(name).isdecimal() and len(str(name)) < 20 for name in names):
+        return False
+    numbers = set(map(int, names))
+    return len(numbers) == len(names) and min(numbers) <= 1 and max(numbers) - min(numbers) < len(names)
+
+
+def warn_about_numbering(source: object) -> None:
+    warn(
+        f"{source} has no column of gene names, so genes are numbered as its rows are. "
+        "Export it with the names, or name their column with gene=.",
+        DataWarning,
+    )
+
+
 def warn_about_names(index: pd.Index, source: object) -> None:
     """Point out gene names that were damaged or are repeated."""
-    if dates := [name for name in index if _DATE.fullmatch(name)]:
+    if dates := list(filter(_DATE.fullmatch, index.tolist())):
         warn(
-            f"{source}: gene names look like dates: {listing(dates)}. Excel does this to names such as "
-            "SEPT2 and MARCH1. They are kept as written; take the names from the original file.",
+            f"{source}: gene names look like dates: {listing(dates)}, as Excel makes of SEPT2 and MARCH1. "
+            "They are kept as written; take the names from the original file.",
             DataWarning,
         )
     if repeated := [name for name in index[index.duplicated()].unique() if not _DATE.fullmatch(name)]:

@@ -1,23 +1,21 @@
 """From delimited text or a workbook to rows of trimmed text cells."""
 
 import csv
-import datetime
-import io
 import re
 import sys
-import warnings
-import zipfile
-import zlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from .._warnings import DataWarning, warn
-from ._text import MAX_BYTES, check_size, clean, damaged, decode, read_bytes
+from ._text import MAX_BYTES, clean, decode, read_bytes
+from ._workbook import workbook_rows
 
 MAX_CELLS = 200_000_000
+
+_LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
+_SHARE_STRINGS_ABOVE = 2**24  # characters
 
 
 class Row(NamedTuple):
@@ -26,17 +24,22 @@ class Row(NamedTuple):
 
 
 class Rows(NamedTuple):
-    filled: list[Row]
     """The rows that are not blank."""
-    open_ended: bool
+
+    lines: Sequence[int]
+    cells: list[list[str]]
+    open_ended: bool = False
     """Whether the last line lacks its line end, as in a file that was cut short."""
+
+    def numbered(self, part: slice) -> list[Row]:
+        return list(map(Row, self.lines[part], self.cells[part]))
 
 
 def read_rows(path: Path, *, sheet: str | None, encoding: str | None) -> Rows:
     """Split a file into cells. Its content decides how, never its name."""
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        return Rows(_workbook_rows(content, path, sheet), open_ended=False)
+        return Rows(*workbook_rows(content, path, sheet))
     if sheet is not None:
         raise ValueError(f"sheet={sheet!r} was given, but {path} is not a workbook.")
     text = clean(decode(content, path, encoding))
@@ -46,48 +49,70 @@ def read_rows(path: Path, *, sheet: str | None, encoding: str | None) -> Rows:
     # One gene's exons, as featureCounts lists them, can pass the default limit of a field.
     field_limit = csv.field_size_limit(MAX_BYTES)
     try:
-        return Rows(_text_rows(text, path), open_ended=not text.endswith(("\n", "\r")))
+        return Rows(*_text_rows(text, path), open_ended=not text.endswith(("\n", "\r")))
     finally:
         csv.field_size_limit(field_limit)
 
 
 def _lines(text: str) -> Iterable[str]:
-    return (match[0] for match in re.finditer(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n", text))
+    return (match[0] for match in _LINE.finditer(text))
 
 
 def _is_remark(line: str) -> bool:
     return line.startswith(("```", "sep="))
 
 
-def _text_rows(text: str, path: Path) -> list[Row]:
+def _without_stray_quotes(line: str) -> str:
+    """A quote in a comment, or in GEO's free text, must not open a field that runs on into the table."""
+    if _is_remark(line):
+        return ""
+    if line[0] == "#" and line.count('"') % 2:
+        return line.replace('"', "")
+    return line.replace('"', "") if line[0] == "!" and "\t" in line else line
+
+
+def _text_rows(text: str, path: Path) -> tuple[Sequence[int], list[list[str]]]:
     delimiter = _delimiter(text)
     if delimiter != " " and text.count(delimiter) > MAX_CELLS:
         raise ValueError(f"{path} is over the limit of {MAX_CELLS:,} cells. Store it as h5ad or zarr.")
-    # A quote in a comment must not open a field that runs on into the table.
-    lines = (
-        "" if _is_remark(line) else line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line
-        for line in _lines(text)
-    )
+    # Each pass over the rows is made only where one look at the whole text shows a need for it.
+    lines = text.splitlines(keepends=True) if text.isascii() else _LINE.findall(text)
+    if any(mark in text for mark in ("#", "!", "```", "sep=")):
+        lines = list(map(_without_stray_quotes, lines))
+    reader = csv.reader([*lines, "\n"], delimiter=delimiter, skipinitialspace=True)
+    rows: Iterable[list[str]] = reader
+    if not text.isascii() or " " in text or (delimiter != "\t" and "\t" in text):
+        rows = (list(map(str.strip, row)) for row in rows)
+    if len(text) > _SHARE_STRINGS_ABOVE:  # counts repeat, so this saves most of the memory
+        rows = (list(map(sys.intern, row)) for row in rows)
+    cells = list(rows)
+    numbers: Sequence[int] = range(1, len(cells))
+    if len(cells) <= len(lines):
+        numbers, cells = _rows_with_line_breaks(lines, delimiter, path), [[c.strip() for c in r] for r in cells]
+    del cells[len(numbers) :]
+    if all(map(any, cells)):
+        return numbers, cells
+    return [n for n, row in zip(numbers, cells, strict=True) if any(row)], list(filter(any, cells))
+
+
+def _rows_with_line_breaks(lines: list[str], delimiter: str, path: Path) -> list[int]:
+    """Where each row starts. A line break within quotes is fine, unless they hold whole rows of the table."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
+    starts = [1]
     for fields in reader:
-        # A line break within quotes is fine, unless the quotes hold whole rows of the table.
-        if fields and (reader.line_num > line or fields[-1].endswith(("\n", "\r"))):
-            held = sum(field.count(delimiter) for field in fields if "\n" in field or "\r" in field)
-            if held >= max(len(fields) - 1, 1):
-                raise ValueError(
-                    f"{path}, line {line}: a quote is opened and not closed. Close or remove it."
-                )
-        # Counts repeat, so sharing equal strings saves most of the memory.
-        cells = list(map(sys.intern, map(str.strip, fields)))
-        if any(cells):
-            rows.append(Row(line, cells))
-        line = reader.line_num + 1
-    return rows
+        held = sum(field.count(delimiter) for field in fields if "\n" in field or "\r" in field)
+        if held >= max(len(fields) - 1, 1):
+            raise ValueError(
+                f"{path}, line {starts[-1]}: a quote is opened and not closed. Close or remove it."
+            )
+        starts.append(reader.line_num + 1)
+    return starts[:-1]
 
 
 def _delimiter(text: str) -> str:
     """The separator that splits most of the first lines into the same number of fields."""
+    if re.match(r"\s*!(Series|Sample)_\w+\t", text):
+        return "\t"
     content = (line for line in _lines(text) if line.strip() and line[0] != "#" and not _is_remark(line))
     sample = list(islice(content, 200))
 
@@ -98,56 +123,3 @@ def _delimiter(text: str) -> str:
     # Ties go to the first: decimal commas make a file with semicolons regular in both.
     best = max("\t;,|", key=regularity)
     return " " if regularity(best) < 0.5 < regularity(" ") else best
-
-
-def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
-    try:
-        sheets = _read_sheets(content, path, sheet)
-    except (zipfile.BadZipFile, zlib.error, EOFError, SyntaxError) as error:
-        raise damaged(path, "it is not a whole xlsx workbook") from error
-    sizes = {
-        name: sum(n for row in rows if (n := sum(map(bool, row.cells))) > 1) for name, rows in sheets.items()
-    }
-    # Notes and legends are small beside the data.
-    first, *others = (name for name, size in sizes.items() if size >= max(sizes.values()) / 3)
-    if others:
-        warn(
-            f"{path} has several tables: sheet {first!r} was read, not {', '.join(map(repr, others))}. "
-            "Choose with sheet=.",
-            DataWarning,
-        )
-    return sheets[first]
-
-
-def _read_sheets(content: bytes, path: Path, only: str | None) -> dict[str, list[Row]]:
-    import openpyxl
-
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_size(sum(member.file_size for member in archive.infolist()), path)
-        if "xl/workbook.xml" not in archive.namelist():
-            raise ValueError(f"{path} is an archive, not an xlsx workbook. Unpack it, or save it as xlsx.")
-    with warnings.catch_warnings():
-        # openpyxl remarks on styles and extensions, which do not touch the values.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        if only is not None and only not in book.sheetnames:
-            raise KeyError(f"{path} has no sheet {only!r}. Its sheets: {', '.join(book.sheetnames)}.")
-        sheets = {}
-        for page in book.worksheets:
-            if only in (None, page.title):
-                page.reset_dimensions()  # some programs state a wrong extent
-                rows = [Row(i, list(map(_cell_text, row))) for i, row in enumerate(page.values, 1)]
-                rows = [row for row in rows if any(row.cells)]
-                width = max((len(row.cells) for row in rows), default=0)
-                sheets[page.title] = [Row(i, cells + [""] * (width - len(cells))) for i, cells in rows]
-    return sheets
-
-
-def _cell_text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return str(int(value))
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    return clean(value).strip() if isinstance(value, str) else str(value)

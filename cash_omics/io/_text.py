@@ -8,20 +8,29 @@ import lzma
 import re
 import unicodedata
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from .._warnings import DataWarning, warn
 
 MAX_BYTES = 2**30
 
-_COMPRESSED: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Callable] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as .xlsx or CSV",
     b"\x89HDF": "an HDF5 file; if it holds AnnData, name it .h5ad and open it with anndata.read_h5ad",
     b"%PDF": "a PDF; use the table it was printed from",
     b"X\n\x00\x00": "an R object; write the table with write.csv()",
     b"RDX": "an R workspace; write the table with write.csv()",
+    b"PAR1\x15": "a Parquet file; save it as text, or from DIA-NN take report.pg_matrix.tsv",
+    b"BAM\x01": "a BAM file; count its reads first, as with featureCounts",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it",
 }
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -31,33 +40,46 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u200b\ufeff]")
+_CONTROL_BYTES = bytes([*range(9), 11, 12, *range(14, 32), 127])
 _UNDECODED = re.compile(r"[\udc80-\udcff]+")
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file, unpacked if it is compressed."""
+@contextmanager
+def unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """The content of a file as a stream, unpacked if it is compressed."""
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give the table inside it.")
-    check_size(path.stat().st_size, path)
-    content = io.BytesIO()
     with path.open("rb") as file:
-        opener = next((o for magic, o in _COMPRESSED.items() if file.peek(8).startswith(magic)), None)
-        stream = opener(file) if opener else file
+        opener = next((o for magic, o in _COMPRESSED.items() if re.match(magic, file.peek(16))), None)
         try:
-            while piece := stream.read(2**24):
-                content.write(piece)
-                check_size(content.tell(), path)
+            yield opener(file) if opener else file
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
             raise damaged(path, error) from error
+
+
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    content = io.BytesIO()
+    with unpacked(path) as stream:
+        check_size(path.stat().st_size, path, limit)
+        while piece := stream.read(2**24):
+            content.write(piece)
+            check_size(content.tell(), path, limit)
     return content.getvalue()
 
 
-def check_size(n_bytes: int, path: Path) -> None:
-    if n_bytes > MAX_BYTES:
+def first_text(path: Path) -> str:
+    """The start of a file, decoded well enough to tell which program wrote it."""
+    with unpacked(path) as stream:
+        content = stream.read(2**14)
+    return clean(content.decode(wide_encoding(content) or "utf-8", "replace"))
+
+
+def check_size(n_bytes: int, path: Path, limit: int | None = None) -> None:
+    if n_bytes > (limit or MAX_BYTES):
         raise ValueError(
-            f"{path} is over the limit for a table, {MAX_BYTES / 2**30:g} GiB unpacked. "
+            f"{path} is over the limit for a table, {(limit or MAX_BYTES) / 2**30:g} GiB unpacked. "
             "Store data of this size as h5ad or zarr."
         )
 
@@ -71,7 +93,9 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
     for magic, kind in _NOT_TEXT.items():
         if content.startswith(magic):
             raise ValueError(f"{path} is not a table but {kind}.")
-    marked = _wide_encoding(content)
+    if content[257:263] in (b"ustar\x00", b"ustar "):
+        raise ValueError(f"{path} is a tar archive. Unpack it, and give the folder.")
+    marked = wide_encoding(content)
     if marked is None and b"\x00" * 64 in content:
         raise damaged(path, "it holds binary data, not text")
     try:
@@ -91,10 +115,12 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
 
 def clean(text: str) -> str:
     """Text without invisible characters, and with one spelling for each accented letter."""
+    if text.isascii() and len(text.encode().translate(None, _CONTROL_BYTES)) == len(text):
+        return text
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
-def _wide_encoding(content: bytes) -> str | None:
+def wide_encoding(content: bytes) -> str | None:
     for mark, name in _MARKS.items():
         if content.startswith(mark):
             return name
