@@ -5,8 +5,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from scipy.optimize import minimize_scalar
+from scipy.special import ndtri, stdtrit
 
 from .._messages import simplified
 from .._typing import Bools, Floats
@@ -139,7 +138,7 @@ def _se_and_df(
         if check:
             raise other_hypothesis()
     elif check and se is not None:
-        check_statistic(t, stats.norm.isf(pvalue / 2), "their p-values")
+        check_statistic(t, -ndtri(pvalue / 2), "their p-values")
     df = np.inf if df is None else df
     return _se_from_pvalue(effect, pvalue, df, None), df
 
@@ -151,13 +150,15 @@ def _matching_df(t: Floats, pvalue: Floats, df: Floats | float | None) -> Floats
         return np.inf if df is None else df
     # The tails tell most about df, so the sample runs evenly from the smallest p-value up.
     telling = telling[np.argsort(pvalue[telling], kind="stable")][:: max(len(telling) // 500, 1)]
-    z = stats.norm.isf(pvalue[telling] / 2)
+    z = -ndtri(pvalue[telling] / 2)
 
     def misfit(df: Floats | float) -> Floats:
         per_gene = np.broadcast_to(df, t.shape)[telling]
         return np.abs(np.log(np.maximum(t_to_z(t[telling], per_gene), 1e-9) / z))
 
     if df is None:
+        from scipy.optimize import minimize_scalar
+
         best = minimize_scalar(
             lambda inverse: misfit(1 / inverse).mean(), bounds=(1e-7, 1), options={"xatol": 1e-12}
         )
@@ -170,7 +171,7 @@ def _se_from_pvalue(effect: Floats, pvalue: Floats, df: Floats | float, statisti
     inner = pvalue[(pvalue > 0) & (pvalue < 1)]
     lowest, highest = inner.min(initial=1e-3) / 2, (1 + inner.max(initial=0.99)) / 2
     bounded = np.clip(pvalue, max(lowest, 1e-300), min(highest, 1 - 1e-12))
-    t = stats.t.isf(bounded / 2, df)
+    t = -np.where(np.isinf(df), ndtri(bounded / 2), stdtrit(df, bounded / 2))
     if statistic is not None:
         # The statistic is the more exact, except for genes with degrees of freedom of their own.
         agrees = np.isclose(statistic, t, rtol=1e-4) | (pvalue != bounded)

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 from anndata import AnnData
 
-from .. import datasets, get, io, pl, tl
+from .. import get, io, tl
 from .._access._labels import column, in_memory
 from .._store._records import Comparison
 from .._warnings import DataWarning, warn
-from ..pl._report_figures import png
 from ._console import Console
 from ._folder import check_targets, staged, writing_to
 from ._inputs import input_format, known_name, prepare_columns, read_anndata
@@ -31,10 +30,14 @@ class Analysis(NamedTuple):
 
 def run(arguments: Namespace, console: Console) -> None:
     folder = arguments.output
-    optional = {"results.xlsx": arguments.write_xlsx, "annotated.h5ad": arguments.write_h5ad}
-    names = ["results.tsv", "report.html", *(name for name, wanted in optional.items() if wanted)]
-    names += ["z_histogram.png"] if arguments.command == "demo" else []
-    inputs = [path for name, path in vars(arguments).items() if name in ("input", "samples")]
+    optional = {
+        "report.html": arguments.report,
+        "results.xlsx": arguments.write_xlsx,
+        "annotated.h5ad": arguments.write_h5ad,
+        **({"z_histogram.png": arguments.report} if arguments.command == "demo" else {}),
+    }
+    names = ["results.tsv", *(name for name, wanted in optional.items() if wanted)]
+    inputs = [path for name, path in vars(arguments).items() if name in ("input", "samples", "tx2gene")]
     check_targets(folder, names, [] if arguments.overwrite_input else inputs)
 
     # The folder is opened first, so that one that cannot be written fails before the work.
@@ -58,6 +61,8 @@ def _options_of(function: Callable[..., Any], arguments: Namespace) -> dict[str,
 
 
 def _demo(arguments: Namespace, console: Console) -> Analysis:
+    from .. import datasets
+
     console.step("Testing genes and fitting (the first run after installing also compiles)")
     adata = datasets.golub()
     tl.cash_de(adata, "group", **_options_of(tl.cash_de, arguments))
@@ -126,8 +131,13 @@ def _write(path: Path, analysis: Analysis, arguments: Namespace) -> None:
         case ".xlsx":
             write_xlsx(get.results(adata, **selection), path)
         case ".html":
+            from .. import pl
+
             pl.report(adata, path, **selection, fdr=arguments.fdr, title=analysis.title, notes=analysis.notes)
         case ".png":
+            from .. import pl
+            from ..pl._report_figures import png
+
             path.write_bytes(png(lambda ax: pl.z_histogram(adata, ax=ax), dpi=200))
         case ".h5ad":
             write_h5ad(adata, path)

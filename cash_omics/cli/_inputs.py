@@ -59,7 +59,7 @@ def prepare_columns(adata: AnnData, options: dict[str, Any], categorical: list[s
         parts = (part for name in names for part in ([name] if name in adata.obs else name.split(",")))
         return [known_name(part, adata.obs) for part in parts if part]
 
-    for option in {"groupby", "sample_key", "within"} & set(options):
+    for option in {"groupby", "sample_key", "within", "random"} & set(options):
         options[option] = known_name(options[option], adata.obs)
     if "covariates" in options:
         options["covariates"] = several(options["covariates"])

@@ -88,7 +88,10 @@ def _text_rows(text: str, path: Path) -> tuple[Sequence[int], list[list[str]]]:
     cells = list(rows)
     numbers: Sequence[int] = range(1, len(cells))
     if len(cells) <= len(lines):
-        numbers, cells = _rows_with_line_breaks(lines, delimiter, path), [[c.strip() for c in r] for r in cells]
+        numbers, cells = (
+            _rows_with_line_breaks(lines, delimiter, path),
+            [[c.strip() for c in r] for r in cells],
+        )
     del cells[len(numbers) :]
     if all(map(any, cells)):
         return numbers, cells

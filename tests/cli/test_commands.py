@@ -62,7 +62,7 @@ def test_every_parameter_is_an_option_with_the_same_default(run, command, functi
     assert set(parameters) - set(options) == absent
     for name in set(parameters) - absent:
         if type(default := parameters[name].default) in (str, int, float) and "default" in options[name]:
-            assert re.search(rf"\(default: {str(default).removesuffix('.0')}[,)]", options[name])
+            assert re.search(rf"\(default: {str(default).removesuffix('.0')}(\.0)?[,)]", options[name])
 
 
 def test_de_is_cash_de(run, study):
