@@ -11,6 +11,7 @@ from statsmodels.stats.multitest import fdrcorrection
 from cash_omics import de
 from cash_omics.de import _basis, _least_squares
 from cash_omics.de._lowess import lowess_trend
+from cash_omics.de.genewise import _outliers
 from cash_omics.de.genewise._nb import dispersion_trend
 from cash_omics.de.normalisation._expression import prepare
 
@@ -66,7 +67,8 @@ def test_welch(two_groups):
     assert_allclose(tests.pvalue[:-1], expected.pvalue)
 
 
-def test_negative_binomial(design, simulate_counts):
+def test_negative_binomial(design, simulate_counts, monkeypatch):
+    monkeypatch.setattr(_outliers, "_CHANCE", 0)  # wild counts stay in, to try the solver
     counts = simulate_counts(12, 60)
     counts[5:, :5] *= 20
     counts[0, 5:10] *= 300

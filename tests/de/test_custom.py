@@ -1,9 +1,12 @@
+import subprocess
+import sys
 import threading
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -102,3 +105,56 @@ def test_a_function_that_cannot_leave_the_process(two_groups):
 
     with pytest.raises(TypeError, match="n_jobs=1"):
         de.test_genes(values, two_groups(3, 3), scale="log2", test=locked, n_jobs=2)
+
+
+def test_a_function_of_the_main_script_in_two_processes():
+    script = """
+import numpy as np, pandas as pd
+from statsmodels.regression.linear_model import OLS
+from cash_omics import de
+def model(y, X): return OLS(FACTOR * y, X).fit()
+FACTOR, values = 2, np.random.default_rng(0).normal(size=(6, 120))
+design = de.build_design(pd.Series(list("aaabbb")), pd.DataFrame(), group="b", reference="a")
+tests = de.test_genes(values, design, scale="log2", test=model, n_jobs=2)
+assert np.allclose(tests.log2fc, 2 * (values[3:] - values[:3]).mean(axis=0))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stderr
+
+
+ANNOTATIONS = pd.DataFrame({"g": list("aaaabbbb"), "batch": list("pqpqpqpq")})
+
+
+def formula(text):
+    return lambda y, _: smf.ols(text, ANNOTATIONS.assign(y=y.to_numpy())).fit()
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        formula("y ~ g + batch"),
+        formula("y ~ g"),
+        lambda y, x: ols(y.to_numpy(), x.to_numpy()),
+        lambda y, x: ols(y.to_numpy(), x.to_numpy()[:, :2]),
+        lambda y, x: ols(3 * y.to_numpy(), 3 * x.to_numpy()),
+    ],
+)
+def test_a_coefficient_in_its_place_needs_no_name(values, two_groups, function):
+    tests = de.test_genes(values, two_groups(4, 4, batch=ANNOTATIONS["batch"]), scale="log2", test=function)
+    assert_allclose(tests.log2fc, values[4:].mean(axis=0) - values[:4].mean(axis=0))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        formula("y ~ batch + g"),
+        formula("y ~ 0 + g"),
+        formula("y ~ C(g, Treatment('b'))"),
+        lambda y, x: ols(y, x.drop(columns="group[b]")),
+        lambda y, x: ols(y.to_numpy(), x.to_numpy()[:, [0, 2, 1]]),
+        lambda y, x: ols(y.to_numpy(), x.to_numpy()[:, [0, 2]]),
+    ],
+)
+def test_another_coefficient_is_never_read_instead(values, two_groups, function):
+    with pytest.raises(ValueError, match=r"lacks the tested coefficient 'group\[b\]'"):
+        de.test_genes(values, two_groups(4, 4, batch=ANNOTATIONS["batch"]), scale="log2", test=function)

@@ -82,7 +82,31 @@ def test_perfect_separation_borrows_a_variance(two_groups):
     alone, together = (de.test_genes(each, two_groups(3, 3), scale="log2") for each in (values, padded))
     assert_allclose(together.z[:200], alone.z)
     assert ((together.z[200:] > 3) & (together.z[200:] < 8)).all()
-    assert not de.test_genes(padded, two_groups(3, 3), scale="log2", test="welch").tested[200:].any()
+    welch, before = (
+        de.test_genes(each, two_groups(3, 3), scale="log2", test="welch") for each in (padded, values)
+    )
+    assert_allclose(welch.z, np.append(before.z, together.z[200:]))
+
+
+def test_proteins_seen_in_one_group_are_listed(two_groups):
+    values = np.random.default_rng(0).normal(size=(8, 100))
+    assert de.test_genes(values, two_groups(4, 4), scale="log2").only_in is None
+    values[:4, 0] = values[3:, 1] = values[1:, 2] = values[2:6, 3] = np.nan
+    tests = de.test_genes(values, two_groups(4, 4), scale="log2")
+    assert_array_equal(tests.only_in, [1, -1] + [0] * 98)
+
+
+@pytest.mark.parametrize("size", [2, 4, 15])
+def test_one_outlying_count_makes_no_discovery(two_groups, size):
+    rng = np.random.default_rng(0)
+    counts = rng.negative_binomial(10, 10 / (10 + rng.lognormal(5, 1, 1000)), size=(2 * size, 1000))
+    counts[-1, :20] *= 100
+    counts[size:, 20:40] *= 16
+    tests = de.test_genes(counts, two_groups(size, size), scale="counts", test="nb")
+    assert np.abs(tests.z[:20]).max() < 3
+    assert np.median(np.abs(tests.log2fc[:20])) < 1  # 2.9 to 5.7 with the outlier
+    assert tests.z[20:40].min() > 2.5
+    assert "outlying count" in tests.notes[0]
 
 
 def test_missing_intensities_cost_degrees_of_freedom(two_groups):

@@ -1,87 +1,98 @@
 """Any statsmodels model as the gene-wise test."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
-from pickle import PicklingError
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._parallel import parallel_map
-from ..._typing import Floats
-from ..._warnings import DataWarning, warn
-from .._types import Design, DesignError, Estimates
+from ..._messages import listing
+from ..._typing import Floats, Ints
+from .._types import Estimates, LinearModel
+from ._one_by_one import UnreadableResultError, design_table, estimable, fit_one_by_one
 
 GeneModel = Callable[[pd.Series, pd.DataFrame], Any]
 """Takes one gene's log2 values and the design matrix, and returns a fitted statsmodels result."""
 
-_GENES_PER_JOB = 100
+
+def custom_test(model: LinearModel, contrasts: Floats, function: GeneModel, *, n_jobs: int) -> Estimates:
+    """Fit `function` to each gene once, and read a row of estimates for each row of `contrasts`."""
+    fits = fit_one_by_one(
+        partial(_fit_gene, function, design_table(model.design), contrasts),
+        model,
+        n_jobs=n_jobs,
+        name="The test function",
+        remedy="It must take one gene's values and the design matrix and return a fitted model: "
+        "`lambda y, X: sm.OLS(y, X).fit()`.",
+    )
+    return Estimates(*fits.transpose(1, 2, 0))
 
 
-def custom_test(values: Floats, design: Design, model: GeneModel, *, n_jobs: int) -> Estimates:
-    """Fit `model` to each row of genes x samples. A gene whose fit fails is NaN."""
-    matrix = pd.DataFrame(design.matrix, index=list(design.samples) or None, columns=list(design.names))
-    jobs = [values[start : start + _GENES_PER_JOB] for start in range(0, len(values), _GENES_PER_JOB)]
-    fit = partial(_fit_genes, matrix=matrix, contrast=design.contrast, model=model)
-    try:
-        done = parallel_map(fit, jobs, n_jobs=n_jobs, prefer="processes", progress="Genes, in hundreds")
-    except PicklingError as error:
-        raise TypeError(
-            "The test function cannot be sent to other processes, perhaps because it refers to an open "
-            "file or a backed AnnData. Let it refer to plain arrays and tables, or pass n_jobs=1."
-        ) from error
-    failures = [failure for _, job_failures in done for failure in job_failures]
-    if len(failures) == len(values):
-        raise DesignError(
-            f"The test function failed for every gene, first with {failures[0]}. It must take one gene's "
-            "values and the design matrix and return a fitted model: `lambda y, X: sm.OLS(y, X).fit()`."
-        )
-    if failures:
-        warn(
-            f"The test function failed for {len(failures)} of {len(values)} genes, which are marked "
-            f"untested. The first failure was {failures[0]}.",
-            DataWarning,
-        )
-    return Estimates(*np.concatenate([estimates for estimates, _ in done]).T)
-
-
-def _fit_genes(
-    values: Floats, *, matrix: pd.DataFrame, contrast: Floats, model: GeneModel
-) -> tuple[Floats, list[str]]:
-    estimates, failures = np.full((len(values), 3), np.nan), []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they would come once per gene; the result itself is checked
-        for index, gene in enumerate(values):
-            observed = ~np.isnan(gene)
-            rows = matrix[observed]
-            try:
-                if not observed.all() and not _estimable(rows.to_numpy(), contrast):
-                    raise ValueError("too many values are missing to estimate the effect")
-                result = model(pd.Series(gene[observed], index=rows.index), rows)
-                estimates[index] = _read_contrast(result, contrast, rows.columns)
-            except Exception as error:  # the user's model may raise anything
-                failures.append(f"{type(error).__name__}: {str(error).rstrip('.')}")
-    return estimates, failures
-
-
-def _estimable(matrix: Floats, contrast: Floats) -> bool:
-    return bool(np.linalg.matrix_rank(np.vstack([matrix, contrast])) == np.linalg.matrix_rank(matrix))
-
-
-def _read_contrast(result: Any, contrast: Floats, names: pd.Index) -> tuple[float, float, float]:
+def _fit_gene(
+    function: GeneModel, matrix: pd.DataFrame, contrasts: Floats, values: Floats, _: Floats | None
+) -> Floats:
+    seen = ~np.isnan(values)
+    rows = matrix[seen]
+    known = np.ones(len(contrasts), dtype=bool) if seen.all() else estimable(rows.to_numpy(), contrasts)
+    if not known.any():
+        raise ValueError("too many values are missing to estimate the effect")
+    # The function gets a copy, which it is free to change.
+    result = function(pd.Series(values[seen], index=rows.index), rows.copy())
     if not getattr(result, "converged", True):
         raise ValueError("the fit did not converge")
-    used = np.flatnonzero(contrast)
-    positions = used
-    # Found by name where possible, as the function may have added or dropped columns.
-    labels = getattr(result.params, "index", None)
-    if isinstance(labels, pd.Index) and labels.is_unique and names[used].isin(labels).all():
-        positions = labels.get_indexer(names[used])
-    effect = contrast[used] @ np.asarray(result.params)[positions]
-    variance = contrast[used] @ np.asarray(result.cov_params())[np.ix_(positions, positions)] @ contrast[used]
+
+    used = np.flatnonzero(contrasts[known].any(axis=0))
+    positions, weights = _positions(result, rows, used), contrasts[:, used]
+    effect = weights @ np.asarray(result.params)[positions]
+    variance = np.vecdot(weights @ np.asarray(result.cov_params())[np.ix_(positions, positions)], weights)
     df = getattr(result, "df_resid_inference", result.df_resid) if result.use_t else np.inf
-    if not (np.isfinite(effect) and np.finfo(float).eps ** 1.5 * effect**2 < variance < np.inf and df > 0):
+    known &= (np.finfo(float).eps ** 1.5 * effect**2 < variance) & (variance < np.inf) & (df > 0)
+    if not known.any():
         raise ValueError("the fit has no finite effect with a positive standard error")
-    return effect, np.sqrt(variance), df
+    return np.where(known, [effect, np.sqrt(variance), np.full(len(effect), df)], np.nan)
+
+
+def _positions(result: Any, matrix: pd.DataFrame, used: Ints) -> Ints:
+    """Where the result holds the `used` coefficients: by name, or in place if they are provably there."""
+    names, labels = matrix.columns[used], pd.Series(result.params).index
+    named = not pd.api.types.is_integer_dtype(labels)
+    if named and labels.is_unique and names.isin(labels).all():
+        return labels.get_indexer(names)
+    exog = getattr(getattr(result, "model", None), "exog", None)
+    if exog is not None and len(exog) == len(matrix) and _in_place(np.asarray(exog), matrix.to_numpy(), used):
+        return used
+    # Plain arrays may have been weighted or subset, which cannot be told from here.
+    if not named and not _rearranged(exog, len(result.params), matrix.to_numpy(), used):
+        return used
+    found = f"has {listing(list(labels))}" if named else "has unnamed coefficients for other columns"
+    raise UnreadableResultError(
+        f"The test function's result lacks the tested coefficient {listing(list(names))}; it {found}. "
+        "Fit the DataFrame that the function is given, as in `lambda y, X: sm.OLS(y, X).fit()`, and put "
+        "further terms in covariates= or design=."
+    )
+
+
+def _in_place(exog: Floats, matrix: Floats, used: Ints) -> bool:
+    """Whether the coefficients at `used` answer to those columns of the design, and to no other.
+
+    Columns that the result's own model leaves out are the function's business.
+    """
+    if exog.ndim != 2 or used.max() >= exog.shape[1]:
+        return False
+    responses = np.linalg.lstsq(exog, matrix)[0]
+    spanned = np.linalg.norm(exog @ responses - matrix, axis=0) <= 1e-8 * np.linalg.norm(matrix, axis=0)
+    probes = np.union1d(used, np.flatnonzero(spanned))
+    return bool(np.allclose(responses[np.ix_(used, probes)], used[:, None] == probes, atol=1e-6))
+
+
+def _rearranged(exog: Any, n_coefficients: int, matrix: Floats, used: Ints) -> bool:
+    """Whether an unnamed result shows signs of holding other columns than the design's at `used`."""
+    if exog is None:
+        return n_coefficients < matrix.shape[1]
+    if np.shape(exog)[1:] != matrix.shape[1:]:
+        return True
+    if len(exog) != len(matrix):
+        return False
+    same = np.isclose(np.asarray(exog)[:, :, None], matrix[:, None, used]).all(axis=0)
+    return bool((same.any(axis=0) & ~same[used, np.arange(len(used))]).any())

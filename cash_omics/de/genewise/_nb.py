@@ -4,20 +4,20 @@ The variance of a count is `scale * (mean + dispersion * mean^2)`: the dispersio
 abundance, and each gene's own scale is shrunk towards those of similar genes.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..._parallel import parallel_map
-from ..._typing import Floats
+from ..._typing import Bools, Floats, Ints
 from .._basis import Basis
 from .._least_squares import least_squares
 from .._lowess import lowess_trend
 from .._types import Design, Estimates
 from .._variance_prior import moderate
-from ._nb_regression import CountFit, fit_counts, ridged
+from ._nb_regression import CountFit, CountFitter, fit_counts, ridged
 
 _PILOT_DISPERSION = 0.1
 _DISPERSION_RANGE = (1e-4, 10.0)
@@ -25,91 +25,132 @@ _MIN_GENES_FOR_TREND = 30
 _VANISHING_MEAN = 1e-6
 _PRIOR_COUNT = 0.5
 _TINY_DEVIANCE = 1e-4  # a smaller difference is mostly round-off
+_GENES_PER_JOB = 100
 
 
 def negative_binomial_test(
-    counts: Floats, library_sizes: Floats, design: Design, *, n_jobs: int
-) -> Estimates:
-    """Test each row of genes x samples. `log2fc / se` is the signed root of the quasi-likelihood F."""
+    counts: Floats,
+    library_sizes: Floats,
+    designs: Sequence[Design],
+    outliers: tuple[Ints, Ints],
+    *,
+    fitter: CountFitter,
+    n_jobs: int,
+) -> tuple[Estimates, Bools]:
+    """A row of estimates for each design, from genes x samples, and which of them leave out an outlier.
+
+    `log2fc / se` is the signed root of the quasi-likelihood F. A gene with an outlier is tested with and
+    without it, and keeps the weaker result: among two samples nothing tells which is the odd one.
+    """
     relative_sizes = library_sizes / library_sizes.mean()
     mean_count = counts @ (1 / relative_sizes) / len(relative_sizes)
-    dispersion = dispersion_trend(counts, relative_sizes, design, n_jobs=n_jobs)
-    effect, unit_variance, misfit, df = _in_blocks(
-        _compare_models, counts, dispersion, relative_sizes, design, n_jobs, "Testing genes"
-    )
-    scale = np.divide(misfit, df, out=np.full(len(df), np.nan), where=df > 0)
-    scale, total_df = moderate(scale, df, trend=np.log(mean_count))
-    scale = np.maximum(scale, 1 / (1 + dispersion * mean_count))  # no less noisy than Poisson
-    return Estimates(effect / np.log(2), np.sqrt(unit_variance * scale) / np.log(2), total_df)
+    dispersion = dispersion_trend(counts, relative_sizes, designs[0], n_jobs=n_jobs)
+    basis = Basis(designs[0])
+    compare = partial(_compare_models, np.log(relative_sizes), designs, basis, fitter)
+
+    def fit(genes: Ints, kept: Bools) -> Floats:
+        batched = fitter is fit_counts
+        runs = [slice(start, start + _GENES_PER_JOB) for start in range(0, len(genes), _GENES_PER_JOB)]
+        jobs = [
+            (counts[genes[run]], dispersion[genes[run]], kept[run])
+            for run in (basis.blocks(len(genes)) if batched else runs)
+        ]
+        return np.concatenate(
+            parallel_map(
+                compare,
+                jobs,
+                n_jobs=n_jobs,
+                prefer="threads" if batched else "processes",
+                progress="Testing genes",
+            ),
+            axis=2,
+        )
+
+    def moderated(fits: Floats) -> Floats:
+        effect, unit_variance, misfit, df = fits
+        scale = np.divide(misfit[0], df[0], out=np.full(len(counts), np.nan), where=df[0] > 0)
+        scale, df = moderate(scale, df[0], trend=np.log(mean_count))
+        scale = np.maximum(scale, 1 / (1 + dispersion * mean_count))  # no less noisy than Poisson
+        return np.array(
+            np.broadcast_arrays(effect / np.log(2), np.sqrt(unit_variance * scale) / np.log(2), df)
+        )
+
+    fits = fit(np.arange(len(counts)), np.ones(counts.shape, dtype=bool))
+    estimates, trimmed = moderated(fits), np.zeros(fits.shape[1:], dtype=bool)
+    genes, samples = outliers
+    if genes.size:
+        fits[:, :, genes] = fit(genes, samples[:, None] != np.arange(basis.n_samples))
+        without = moderated(fits)
+        trimmed[:, genes] = (np.abs(without[0] / without[1]) < np.abs(estimates[0] / estimates[1]))[:, genes]
+        estimates = np.where(trimmed, without, estimates)
+    return Estimates(*estimates), trimmed
 
 
 def dispersion_trend(counts: Floats, relative_sizes: Floats, design: Design, *, n_jobs: int) -> Floats:
     """For each gene, the typical dispersion at its abundance."""
-    pilot = np.full(len(counts), _PILOT_DISPERSION)
-    (raw,) = _in_blocks(_moment_dispersion, counts, pilot, relative_sizes, design, n_jobs, "Dispersions")
+    basis = Basis(design)
+    done = parallel_map(
+        lambda block: _moment_dispersion(np.ascontiguousarray(counts[block]), np.log(relative_sizes), basis),
+        list(basis.blocks(len(counts))),
+        n_jobs=n_jobs,
+        progress="Dispersions",
+    )
+    raw = np.concatenate(done)
     if len(counts) < _MIN_GENES_FOR_TREND:
         return np.full(len(counts), np.clip(np.median(raw), *_DISPERSION_RANGE))
     abundance = np.log(counts @ (1 / relative_sizes))
     return np.clip(np.interp(abundance, *lowess_trend(abundance, raw, span=0.5)), *_DISPERSION_RANGE)
 
 
-def _in_blocks(
-    work: Callable[..., Floats],
-    counts: Floats,
-    dispersion: Floats,
-    relative_sizes: Floats,
-    design: Design,
-    n_jobs: int,
-    label: str,
-) -> Floats:
-    basis = Basis(design)
-    bound = partial(work, log_sizes=np.log(relative_sizes), design=design, basis=basis)
-    done = parallel_map(
-        lambda block: bound(np.ascontiguousarray(counts[block]), dispersion[block]),
-        list(basis.blocks(len(counts))),
-        n_jobs=n_jobs,
-        progress=label,
-    )
-    return np.concatenate(done, axis=1)
-
-
-def _moment_dispersion(
-    counts: Floats, pilot: Floats, *, log_sizes: Floats, design: Design, basis: Basis
-) -> Floats:
-    """The dispersion at which Pearson's statistic, with the pilot's weights, meets its expectation."""
-    means = fit_counts(counts, log_sizes, pilot, basis).means
+def _moment_dispersion(counts: Floats, log_sizes: Floats, basis: Basis) -> Floats:
+    """The dispersion at which Pearson's statistic, with a pilot's weights, meets its expectation."""
+    pilot = np.full(len(counts), _PILOT_DISPERSION)
+    means = fit_counts(counts, log_sizes, pilot, basis, np.ones(counts.shape, dtype=bool)).means
     damping = 1 / (1 + pilot[:, None] * means)
     pearson = _pearson(counts, means, pilot) / (basis.n_samples - basis.rank)
-    return ((pearson - damping.mean(axis=1)) / (means * damping).mean(axis=1))[None]
+    return (pearson - damping.mean(axis=1)) / (means * damping).mean(axis=1)
 
 
 def _compare_models(
-    counts: Floats, dispersion: Floats, *, log_sizes: Floats, design: Design, basis: Basis
+    log_sizes: Floats,
+    designs: Sequence[Design],
+    basis: Basis,
+    fitter: CountFitter,
+    job: tuple[Floats, Floats, Bools],
 ) -> Floats:
-    """Rows of: the effect, its variance at scale 1, the residual misfit and its degrees of freedom."""
-    full = fit_counts(counts, log_sizes, dispersion, basis)
-    null = fit_counts(counts, log_sizes, dispersion, Basis(_without_contrast(design)))
-    effect, unit_variance = _wald(full, dispersion, basis)
+    """Designs x genes of: the effect, its variance at scale 1, the misfit and its degrees of freedom."""
+    counts, dispersion, kept = job
+    contrasts = np.array([design.contrast for design in designs])
+    full = fitter(counts, log_sizes, dispersion, basis, kept)
+    effect, unit_variance = _wald(full, dispersion, basis, contrasts)
 
     # Zeros that the model fits exactly, as in an all-zero group, say nothing about the variance.
     df = np.full(len(counts), float(basis.n_samples - basis.rank))
-    exact = (counts == 0) & (full.means < _VANISHING_MEAN)
+    exact = ~kept | ((counts == 0) & (full.means < _VANISHING_MEAN))
     degenerate = np.flatnonzero(exact.any(axis=1))
-    remaining = least_squares(np.where(exact[degenerate], np.nan, 0.0), design)
-    df[degenerate] = remaining.df
-    # Their fold change is infinite, so the one reported has half a read added. The test does not.
-    infinite = degenerate[np.isnan(remaining.effect)]
-    padded = fit_counts(
-        counts[infinite] + _PRIOR_COUNT * np.exp(log_sizes), log_sizes, dispersion[infinite], basis
-    )
-    effect[infinite], unit_variance[infinite] = _wald(padded, dispersion[infinite], basis)
+    if degenerate.size:
+        present = np.where(exact[degenerate], np.nan, 1.0)
+        remaining = least_squares(present, designs[0], present, contrasts)
+        df[degenerate] = remaining.df
+        # An infinite fold change is reported with half a read added. The test has none added.
+        infinite = np.isnan(remaining.effect)
+        genes, infinite = degenerate[infinite.any(axis=0)], infinite[:, infinite.any(axis=0)]
+        padded = fitter(
+            counts[genes] + _PRIOR_COUNT * np.exp(log_sizes), log_sizes, dispersion[genes], basis, kept[genes]
+        )
+        for row, finite in zip(
+            (effect, unit_variance), _wald(padded, dispersion[genes], basis, contrasts), strict=True
+        ):
+            row[:, genes] = np.where(infinite, finite, row[:, genes])
 
-    drop = null.deviance - full.deviance
-    np.divide(np.square(effect), drop, out=unit_variance, where=drop > _TINY_DEVIANCE)
+    for index, design in enumerate(designs):
+        null = fitter(counts, log_sizes, dispersion, Basis(_without_contrast(design)), kept)
+        drop = null.deviance - full.deviance
+        np.divide(np.square(effect[index]), drop, out=unit_variance[index], where=drop > _TINY_DEVIANCE)
+        effect[index, ~null.converged] = np.nan
     # With outlying counts the deviance understates the variance in large groups, and Pearson's in small ones.
-    misfit = np.maximum(full.deviance, _pearson(counts, full.means, dispersion))
-    failed = ~(full.converged & null.converged)
-    return np.where(failed, np.nan, [effect, unit_variance, misfit, df])
+    misfit = np.maximum(full.deviance, _pearson(counts * kept, full.means, dispersion))
+    return np.where(full.converged, np.broadcast_arrays(effect, unit_variance, misfit, df), np.nan)
 
 
 def _pearson(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
@@ -117,9 +158,10 @@ def _pearson(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
     return np.sum(np.square(counts - means) / variance, axis=1)
 
 
-def _wald(fit: CountFit, dispersion: Floats, basis: Basis) -> tuple[Floats, Floats]:
+def _wald(fit: CountFit, dispersion: Floats, basis: Basis, contrasts: Floats) -> tuple[Floats, Floats]:
+    rows = basis.coordinates(contrasts)
     equations = ridged(basis, fit.means / (1 + dispersion[:, None] * fit.means))
-    return fit.coefficients @ basis.contrast, equations.unit_variances(basis.contrast[None])[:, 0]
+    return rows @ fit.coefficients.T, equations.unit_variances(rows).T
 
 
 def _without_contrast(design: Design) -> Design:

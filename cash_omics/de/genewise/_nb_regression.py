@@ -1,5 +1,6 @@
 """Negative binomial regression with a log link, for many genes at once."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,10 @@ class CountFit(NamedTuple):
     converged: Bools
 
 
-def fit_counts(
-    counts: Floats, log_sizes: Floats, dispersion: Floats, basis: Basis, kept: Bools | None = None
-) -> CountFit:
+CountFitter = Callable[[Floats, Floats, Floats, Basis, Bools], CountFit]
+
+
+def fit_counts(counts: Floats, log_sizes: Floats, dispersion: Floats, basis: Basis, kept: Bools) -> CountFit:
     """Maximise the likelihood of genes x samples, with variance `mean + dispersion * mean^2`.
 
     Newton's method with step halving: the log likelihood is concave, so it converges from any start.
@@ -35,8 +37,7 @@ def fit_counts(
     dispersion = dispersion[:, None]
     coefficients = basis.project(np.log(counts + 0.5) - log_sizes)
     means = np.exp(basis.expand(coefficients) + log_sizes)
-    if kept is not None:  # a count of 0 with a mean of 0 has no say
-        counts, means = counts * kept, means * kept
+    counts, means = counts * kept, means * kept  # a count of 0 with a mean of 0 has no say
     active = np.arange(len(counts))
     for _ in range(_MAX_STEPS):
         observed, mean, spread = counts[active], means[active], dispersion[active]
@@ -53,12 +54,12 @@ def fit_counts(
             break
     converged = np.ones(len(counts), dtype=bool)
     converged[active] = False
-    return CountFit(coefficients, means, _deviance(counts, means, dispersion), converged)
+    return CountFit(coefficients, means, deviance(counts, means, dispersion), converged)
 
 
 def ridged(basis: Basis, weights: Floats) -> NormalEquations:
     """Equations that can be solved even where some fitted means vanish."""
-    return NormalEquations(basis, weights + _RIDGE * (weights @ basis.leverage)[:, None])
+    return NormalEquations(basis, weights + _RIDGE * np.maximum(weights @ basis.leverage, _RIDGE)[:, None])
 
 
 def _step_length(move: Floats, counts: Floats, saturation: Floats, dispersion: Floats) -> Floats:
@@ -76,7 +77,7 @@ def _step_length(move: Floats, counts: Floats, saturation: Floats, dispersion: F
     return length
 
 
-def _deviance(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
+def deviance(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
     size = 1 / dispersion
     ratio = np.divide(counts, means, out=np.ones_like(means), where=counts > 0)
     return 2 * np.sum(

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._typing import Floats
+from ..._typing import Bools, Floats, Ints
+from .._basis import Basis
 from .._statistics import tests_from_t
 from .._strata import consensus_correlation
 from .._types import Design, DesignError, Estimates, GeneTests, LinearModel, Scale
 from ..normalisation._expression import prepare
 from ..normalisation._voom import voom_weights
+from ._outliers import outlying_counts
 
 
 class Study:
@@ -36,12 +38,13 @@ class Study:
             raise DesignError(
                 "No gene in the mask is expressed enough, or varies, to be tested. Widen the mask."
             )
-        sizes, logs = expression.library_sizes, expression.values[self.chosen]
-        weights = None if sizes is None else voom_weights(expression.values, sizes, design)[self.chosen]
-        self.model = LinearModel(logs, weights, design)
+        sizes = expression.library_sizes
+        weights = None if sizes is None else voom_weights(expression.values, sizes, design)
+        self._unmasked = LinearModel(expression.values, weights, design)
+        self.model = self._unmasked.of_genes(self.chosen)
         if design.random is not None:
-            self.model = replace(self.model, correlation=consensus_correlation(self.model))
-        self._mean_expr = np.mean(logs, axis=1, where=~np.isnan(logs))
+            self.model = replace(self.model, correlation=consensus_correlation(self._unmasked))
+        self._mean_expr = np.mean(self.model.values, axis=1, where=~np.isnan(self.model.values))
 
     @property
     def counts(self) -> tuple[Floats, Floats]:
@@ -51,7 +54,15 @@ class Study:
             raise ValueError("This test needs raw counts.")
         return counts, sizes
 
-    def complete(self, design: Design, estimates: Estimates, *, is_moderated_t: bool) -> GeneTests:
+    def outliers(self) -> tuple[Ints, Ints]:
+        """The rows of `counts` that have an outlying count, and its sample."""
+        model = self._unmasked
+        weights = np.ones_like(model.values) if model.weights is None else model.weights
+        return outlying_counts(model.values, weights, Basis(model.design))
+
+    def complete(
+        self, design: Design, estimates: Estimates, *, is_moderated_t: bool, notes: tuple[str, ...]
+    ) -> GeneTests:
         """One contrast's estimates for the rows of `model`, as tests of every input gene."""
         log2fc, se, df = estimates
         usable = np.isfinite(log2fc) & np.isfinite(se) & (se > 0) & (df > 0)
@@ -62,4 +73,17 @@ class Study:
         model = replace(self.model if usable.all() else self.model.of_genes(usable), design=design)
         log2fc, se, df, mean_expr = columns = np.full((4, self.n_genes), np.nan)
         columns[:, self.genes] = *estimates, self._mean_expr
-        return tests_from_t(log2fc, se, df, mean_expr=mean_expr, model=model, is_moderated_t=is_moderated_t)
+        tests = tests_from_t(log2fc, se, df, mean_expr=mean_expr, model=model, is_moderated_t=is_moderated_t)
+        return replace(tests, only_in=self._only_in(design, ~usable), notes=notes)
+
+    def _only_in(self, design: Design, untested: Bools) -> Ints | None:
+        """These have no fold change, yet may be the strongest findings of a proteomics study."""
+        if design.levels is None or not untested.any():
+            return None
+        seen = ~np.isnan(self.model.values[untested])
+        reference, group = (seen[:, design.levels == side].sum(axis=1) for side in (0, 1))
+        only_in = np.zeros(self.n_genes, dtype=np.int64)
+        only_in[self.genes[untested]] = np.sign(group - reference) * (
+            (group * reference == 0) & (group + reference >= 2)
+        )
+        return only_in if only_in.any() else None

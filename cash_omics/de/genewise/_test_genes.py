@@ -4,20 +4,23 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import get_args
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._types import Design, DesignError, Estimates, GeneTests, Scale
+from ..._options import TestName
+from .._types import Design, Estimates, GeneTests, Scale
 from ._custom import GeneModel, custom_test
+from ._glm import fit_counts_one_by_one
 from ._moderated_t import moderated_t
+from ._named import FITTERS, named_test
 from ._nb import negative_binomial_test
+from ._nb_regression import fit_counts
 from ._study import Study
 from ._welch import welch_t
 
-TestName = Literal["moderated", "welch", "nb"]
+_TRIMMED = "Genes tested without one outlying count, which would have strengthened their result: {:,}."
 
 
 def test_genes(
@@ -48,7 +51,7 @@ def test_genes(
     mask
         Which genes to test. Library sizes and the trends for counts still come from all genes.
     n_jobs
-        Cores for "nb" and for a function; -1 uses all.
+        Cores for every test but "moderated" and "welch"; -1 uses all.
 
     Examples
     --------
@@ -81,60 +84,51 @@ def test_contrasts(
     Returns a function per design that completes its tests, or raises the `DesignError` of that contrast
     alone. The first design sets the expression filter. The arguments are those of `test_genes`.
     """
-    _check_test(test, scale)
+    check_test(test, scale, designs[0])
     study = Study(values, designs[0], scale=scale, min_count=min_count, mask=mask)
+    model, contrasts = study.model, np.array([design.contrast for design in designs])
+    n_trimmed = np.zeros(len(designs), dtype=int)
     if callable(test):
-        estimates = [custom_test(study.model.values, design, test, n_jobs=n_jobs) for design in designs]
-    elif test == "nb":
-        estimates = [
-            Estimates(
-                *np.array(negative_binomial_test(*study.counts, design, n_jobs=n_jobs))[:, study.chosen]
-            )
-            for design in designs
-        ]
+        estimates = custom_test(model, contrasts, test, n_jobs=n_jobs)
+    elif test in FITTERS:
+        estimates = named_test(model, contrasts, test, n_jobs=n_jobs)
+    elif test in ("nb", "glm"):
+        fitter = fit_counts if test == "nb" else fit_counts_one_by_one
+        estimates, trimmed = negative_binomial_test(
+            *study.counts, designs, study.outliers(), fitter=fitter, n_jobs=n_jobs
+        )
+        estimates = Estimates(*(part[:, study.chosen] for part in estimates))
+        n_trimmed = trimmed[:, study.chosen].sum(axis=1)
     elif test == "welch":
-        estimates = [welch_t(study.model.values, design) for design in designs]
+        estimates = Estimates(*np.stack([welch_t(model.values, design) for design in designs], axis=1))
     else:
-        together = moderated_t(study.model, np.array([design.contrast for design in designs]))
-        estimates = [Estimates(*rows) for rows in zip(*together, strict=True)]
+        estimates = moderated_t(model, contrasts)
     return [
-        partial(study.complete, *each, is_moderated_t=test == "moderated")
-        for each in zip(designs, estimates, strict=True)
+        partial(
+            study.complete,
+            design,
+            Estimates(*(part[index] for part in estimates)),
+            is_moderated_t=test in ("moderated", "wls"),
+            notes=(_TRIMMED.format(n_trimmed[index]),) if n_trimmed[index] else (),
+        )
+        for index, design in enumerate(designs)
     ]
 
 
-def gene_model(
-    values: ArrayLike,
-    design: Design,
-    gene_position: int,
-    *,
-    scale: Scale,
-    test: TestName | GeneModel = "moderated",
-    min_count: float = 10,
-) -> Any:
-    """The statsmodels result for one column of `values`, before any variance is moderated.
-
-    All genes are needed, for the library sizes and the trends. The arguments are those of `test_genes`.
-    """
-    from statsmodels.regression.linear_model import OLS, WLS
-
-    _check_test(test, scale)
-    study = Study(values, design, scale=scale, min_count=min_count, mask=None)
-    if gene_position not in study.genes:
-        raise DesignError("This gene was not tested: it has too few reads, or does not vary.")
-    row, model = int(np.searchsorted(study.genes, gene_position)), study.model
-    seen = ~np.isnan(model.values[row])
-    matrix = pd.DataFrame(design.matrix, index=list(design.samples) or None, columns=list(design.names))[seen]
-    y = pd.Series(model.values[row, seen], index=matrix.index)
-    if callable(test):
-        return test(y, matrix)
-    return (OLS(y, matrix) if model.weights is None else WLS(y, matrix, model.weights[row, seen])).fit()
-
-
-def _check_test(test: TestName | GeneModel, scale: Scale) -> None:
+def check_test(test: TestName | GeneModel, scale: Scale, design: Design) -> None:
+    """Refuse a test that does not suit the data or the model."""
     if not callable(test) and test not in get_args(TestName):
-        raise ValueError(f"test must be 'moderated', 'welch', 'nb' or a function; got {test!r}.")
-    if test == "nb" and scale != "counts":
         raise ValueError(
-            f"test='nb' needs raw counts, not {scale} values. Pass counts or use test='moderated'."
+            f"test must be {', '.join(map(repr, get_args(TestName)))} or a function; got {test!r}."
+        )
+    if test in ("nb", "glm") and scale != "counts":
+        raise ValueError(
+            f"test={test!r} needs raw counts, not {scale} values. Pass counts or use test='moderated'."
+        )
+    if test == "mixedlm" and design.random is None:
+        raise ValueError("test='mixedlm' needs a random intercept. Name its column, as in random='donor'.")
+    if design.random is not None and test not in ("moderated", "mixedlm"):
+        raise ValueError(
+            f"{'A test function' if callable(test) else f'test={test!r}'} would ignore the random intercept. "
+            "Use test='moderated' or 'mixedlm', or leave out random=."
         )
