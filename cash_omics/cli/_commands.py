@@ -11,6 +11,7 @@ from anndata import AnnData
 
 from .. import get, io, tl
 from .._access._labels import column, in_memory
+from .._messages import listing
 from .._store._records import Comparison
 from .._warnings import DataWarning, warn
 from ._console import Console
@@ -73,16 +74,24 @@ def _de(arguments: Namespace, console: Console) -> Analysis:
     path, reading = arguments.input, _options_of(io.read_counts, arguments)
     console.step(f"Reading {path}")
     kind = input_format(path)
-    console.reads_table = kind == "table"
+    console.reads_table, remarks = kind == "table", []
     if kind == "table":
-        if "samples" not in reading:
-            raise ValueError(f"{path} needs a sample sheet with the column to test. Give one with --samples.")
         adata = io.read_counts(path, **reading)
+        if "samples" not in reading and adata.obs.columns.empty:
+            raise ValueError(
+                f"{path} needs a sample sheet with the column to test. Give one with --samples, with a row "
+                f"for each of {listing(adata.obs_names, 4)}."
+            )
+        remarks = [
+            note.replace("tx2gene=", "--tx2gene") for note in adata.uns.get("cash_omics", {}).get("notes", [])
+        ]
     elif reading:
         raise ValueError(f"--{next(iter(reading))} is for tables, but {path} is {kind} and has its own obs.")
     else:
         adata = read_anndata(path, kind, whole=arguments.write_h5ad)
-    analysis = Analysis(adata, path.name, list(console.warnings))
+    for remark in remarks:
+        console.say(remark)
+    analysis = Analysis(adata, path.resolve().name, [*remarks, *console.warnings])
 
     try:
         options = _options_of(tl.cash_de, arguments)

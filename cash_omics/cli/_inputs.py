@@ -1,11 +1,13 @@
 """From the paths on a command line to an AnnData."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
 import anndata
+import h5py
 from anndata import AnnData
 
 from .._access._labels import as_labels, column, in_memory
@@ -23,8 +25,15 @@ def input_format(path: Path) -> Format:
     if path.is_file():  # a pipe can be read only once
         with path.open("rb") as file:
             if file.read(4) == b"\x89HDF":
-                return "h5ad"
+                return "table" if _lists_barcodes(path) else "h5ad"
     return "h5ad" if path.suffix.lower() == ".h5ad" else "table"
+
+
+def _lists_barcodes(path: Path) -> bool:
+    """As Cell Ranger's h5 files do. A damaged file is reported when it is read."""
+    with suppress(Exception), h5py.File(path, "r") as file:
+        return "obs" not in file and any(f"{name}/barcodes" in file for name in file)
+    return False
 
 
 def read_anndata(path: Path, kind: Format, *, whole: bool) -> AnnData:

@@ -1,52 +1,75 @@
-"""Count tables and their sample sheets, as AnnData."""
+"""Any matrix of counts or intensities, with its sample sheet, as AnnData."""
 
-import re
+import logging
 import warnings
+from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._messages import listing, simplified
-from .._typing import Floats
 from .._warnings import DataWarning, warn
-from ._genes import gene_column, is_row_numbers, warn_about_names
-from ._htseq import count_files, is_summary_row, read_count_files
-from ._samples import Match, best_match, matched_obs, read_sheet, short_names, typed_column
-from ._table import Decimal, FilePath, Table, read_table
+from ._folder import files_below, protein_table, sample_files, tool_of_header
+from ._genes import warn_about_names
+from ._geo import is_series_matrix
+from ._htseq import read_count_files
+from ._matrix import read_matrix
+from ._proteomics import read_proteomics
+from ._rows import read_rows
+from ._samples import Sheet, described_samples, read_sheet
+from ._series import read_series
+from ._star import STRANDS, Strand, read_star
+from ._study import Study
+from ._table import Decimal, FilePath, find_table
+from ._tenx import is_matrix_file, matrices_in, read_cell_ranger
+from ._transcripts import one_level, read_estimates
+from ._tx2gene import Tx2Gene
 
-_ANNOTATION = re.compile(
-    r"chr|chrom|chromosome|start|end|stop|strand|width|total|sum|(gene|effective|transcript)?length"
-    r"|(entrez|ncbi)(gene)?(id)?|geneid"
-)
+_EXPECT_GAPS = ("GEO", "MaxQuant", "DIA-NN")
 
-Sheet = tuple[pd.DataFrame, list[list[str]]]
-Parts = tuple[Floats, pd.DataFrame, pd.DataFrame]
+
+@dataclass(frozen=True)
+class _Reading:
+    samples: Sheet | None
+    tx2gene: Tx2Gene | None
+    strand: Strand
+    gene: str | None
+    sheet: str | None
+    encoding: str | None
+    decimal: Decimal
 
 
 def read_counts(
     path: FilePath,
     samples: FilePath | pd.DataFrame | None = None,
     *,
+    tx2gene: Tx2Gene | None = None,
+    strand: Strand = "auto",
     gene: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: Decimal = None,
 ) -> AnnData:
-    """Read a table of counts or intensities, with its sample sheet.
+    """Read counts or intensities as their program wrote them, with a sample sheet.
 
     Parameters
     ----------
     path
-        A table (CSV, TSV or xlsx, compressed or not), featureCounts output, or a folder with
-        one htseq-count file per sample.
+        A table (CSV, TSV or xlsx, compressed or not); output of featureCounts, nf-core/rnaseq, MaxQuant,
+        DIA-NN or Cell Ranger; a GEO series matrix; or a folder with each sample's output of salmon,
+        kallisto, RSEM, STAR or htseq-count. The content tells which.
     samples
-        The sample sheet: a file or a data frame with a row per sample, in any order. Any one of its
-        columns holds the sample names, which settle whether genes are in rows or in columns.
+        The sample sheet: a file or a data frame with a row per sample or per lane, in any order. Any one of
+        its columns holds the sample names, which settle whether genes are in rows or in columns.
         Without it, genes are taken to be in rows.
+    tx2gene
+        For salmon, kallisto and RSEM: each transcript's gene, as a GTF or GFF3 file, a table or a mapping.
+    strand
+        For STAR: which column of counts to read. By default the columns' totals tell.
     gene
-        The column of gene names, where the first suitable one is not the one wanted.
+        The column of gene names, in `path` or `tx2gene`, where the first suitable one is not the one wanted.
     sheet
         The worksheet of `path`, if it is a workbook with several tables.
     encoding
@@ -58,6 +81,8 @@ def read_counts(
     -------
     Samples x genes, in the order of `path`. ``obs`` holds the sample sheet, and ``var`` the table's
     annotation columns. Samples missing from either file are left out, and listed in a warning.
+    For a known program's output, ``uns["cash_omics"]`` holds its ``source``, the ``scale`` of ``X``, and
+    ``notes`` on what was done, which are also logged.
 
     Examples
     --------
@@ -70,101 +95,87 @@ def read_counts(
     >>> list(adata.var_names), list(adata.obs["group"])
     (['TP53', 'NA'], ['control', 'treated'])
     """
+    if strand not in ("auto", *STRANDS):
+        raise ValueError(f'strand must be "auto", "unstranded", "forward" or "reverse"; got {strand!r}.')
     path = Path(path).expanduser()
     described = None if samples is None else read_sheet(samples, encoding)
+    reading = _Reading(described, tx2gene, strand, gene, sheet, encoding, decimal)
     if path.is_dir():
-        sheet_file = (
-            None if samples is None or isinstance(samples, pd.DataFrame) else Path(samples).expanduser()
-        )
-        values, obs, var = _from_folder(path, count_files(path, sheet_file), described, encoding, decimal)
+        others = [Path(each).expanduser() for each in (samples, tx2gene) if isinstance(each, str | PathLike)]
+        study = _from_folder(path, files_below(path, others), reading)
     else:
-        table = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
-        values, obs, var = _from_table(table, described, gene)
+        study = _from_file(path, reading)
 
-    warn_about_names(var.index, path)
-    if np.isnan(values).any():
-        sample, row = np.argwhere(np.isnan(values))[0]
-        warn(
-            f"{path} has missing values ({np.isnan(values).sum():,}), the first for gene {var.index[row]!r} "
-            f"in sample {obs.index[sample]!r}. They are kept as NaN.",
-            DataWarning,
-        )
+    source = study.facts.get("source")
+    if tx2gene is not None and "n_transcripts" not in study.facts:
+        warn(f"tx2gene was not used: {path} holds no transcripts of salmon, kallisto or RSEM.", DataWarning)
+    if strand != "auto" and source != "STAR":
+        warn(f"strand was not used: {path} is not a folder of STAR's counts.", DataWarning)
+    if study.var.shape[0] == 0:
+        raise ValueError(f"{path} holds no genes. Export or copy it again.")
+    warn_about_names(study.var.index, path)
+    if isinstance(study.values, np.ndarray):
+        study.values = np.ascontiguousarray(study.values)
+        if source not in _EXPECT_GAPS and (gaps := np.argwhere(np.isnan(study.values))).size:
+            warn(
+                f"{path} has missing values ({len(gaps):,}), the first for gene "
+                f"{study.var.index[gaps[0, 1]]!r} in sample {study.obs.index[gaps[0, 0]]!r}. "
+                "They are kept as NaN.",
+                DataWarning,
+            )
+    for note in study.notes:
+        logging.getLogger("cash_omics").info(note)
+    record = {**study.facts, **({"notes": study.notes} if study.notes else {})}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Variable names are not unique")  # said already, with the names
-        return AnnData(np.ascontiguousarray(values), obs=obs, var=var)
+        uns = {"cash_omics": record} if record else {}
+        return AnnData(study.values, obs=study.obs, var=study.var, uns=uns, layers=study.layers)
 
 
-def _from_folder(
-    folder: Path, files: list[Path], sheet: Sheet | None, encoding: str | None, decimal: Decimal
-) -> Parts:
-    labels = [file.name for file in files]
-    if sheet is None:
-        obs = pd.DataFrame(index=short_names(labels))
-    else:
-        match = best_match(sheet[1], labels, files=True)
-        obs, files = matched_obs(sheet[0], match, labels, folder), [files[i] for i in sorted(match.rows)]
-    values, genes = read_count_files(files, encoding, decimal)
-    return values, obs, pd.DataFrame(index=genes)
+def _from_file(path: Path, how: _Reading) -> Study:
+    if is_matrix_file(path) and path.exists():
+        return read_cell_ranger({"": path}, path, how.samples, how.gene, how.encoding)
+    rows = read_rows(path, sheet=how.sheet, encoding=how.encoding)
+    if is_series_matrix(rows):
+        return read_series(rows, path, how.samples, how.decimal)
+    table = find_table(rows, path, decimal=how.decimal)
+    # STAR's first row holds one total three times; merged samples do not.
+    is_star = table.names[0] == "N_unmapped" and len(table.names) == 4 and len(set(table.names)) == 2
+    if (
+        tool := "STAR"
+        if is_star
+        else tool_of_header(" ".join(table.names))
+        if len(table.names) < 20
+        else None
+    ):
+        raise ValueError(f"{path} is {tool}'s output for one sample. Give the folder that holds all samples.")
+    return read_proteomics(table, how.samples, how.gene) or read_matrix(table, how.samples, how.gene)
 
 
-def _from_table(table: Table, sheet: Sheet | None, gene: str | None) -> Parts:
-    if sheet is None:
-        return _genes_in_rows(table, None, gene)
-    across = best_match(sheet[1], table.names)
-    if len(across.rows) < len(sheet[0]) and across.share < 0.5:
-        columns = [j for j in range(len(table.names)) if j == 0 or not table.holds_numbers(j)]
-        down = {j: best_match(sheet[1], list(table.cells[:, j])) for j in columns}
-        best = max(down, key=lambda j: down[j].share)
-        if down[best].share > across.share:
-            return _genes_in_columns(table, sheet[0], down[best], best)
-    return _genes_in_rows(table, sheet, gene, across)
-
-
-def _genes_in_rows(table: Table, sheet: Sheet | None, gene: str | None, match: Match | None = None) -> Parts:
-    columns = range(len(table.names))
-    named = set() if match is None else set(match.rows)
-    name_column = gene_column(table, [j for j in columns if j not in named], gene)
-    if name_column is None and (0 in named or len(set(table.cells[:, 0])) < len(table.cells)):
-        raise ValueError(f"{table.path} has no column of gene names. Add one, or name it with gene=.")
-    name_column = name_column or 0
-    others = [j for j in columns if j != name_column and (table.names[j] or not is_row_numbers(table, j))]
-    annotation = [
-        j
-        for j in others
-        if j not in named
-        and (_ANNOTATION.fullmatch(simplified(table.names[j])) or not table.holds_numbers(j))
-    ]
-    data = sorted(set(others) - set(annotation))
-    labels = [table.names[j] for j in data]
-    if not data:
-        raise ValueError(f"{table.path} has no columns of numbers. Its columns: {listing(table.names)}.")
-    if sheet is None:
-        obs = pd.DataFrame(index=short_names(labels))
-        if repeated := list(obs.index[obs.index.duplicated()]):
-            raise ValueError(
-                f"{table.path} has several columns called {listing(repeated)}. Name each sample."
-            )
-    else:
-        match = best_match(sheet[1], labels)
-        obs, data = matched_obs(sheet[0], match, labels, table.path), [data[i] for i in sorted(match.rows)]
-
-    is_gene = np.array([not is_summary_row(name) for name in table.cells[:, name_column]])
-    var = pd.DataFrame(
-        {table.names[j] or f"column_{j + 1}": list(table.cells[is_gene, j]) for j in annotation},
-        index=list(table.cells[is_gene, name_column]),
+def _from_folder(folder: Path, files: list[Path], how: _Reading) -> Study:
+    if matrices := matrices_in(folder, files):
+        return read_cell_ranger(matrices, folder, how.samples, how.gene, how.encoding)
+    if table := protein_table(files):
+        return _from_file(table, how)
+    tool, files = sample_files(folder, files)
+    are_genes = True
+    if tool not in ("STAR", "htseq-count"):
+        files, are_genes = one_level(tool, files, prefer_transcripts=how.tx2gene is not None)
+    labels = [file.relative_to(folder).as_posix() for file in files]
+    obs, kept = described_samples(how.samples, labels, folder, files=True)
+    files = [files[i] for i in kept]
+    if tool == "htseq-count":
+        values, genes = read_count_files(files, how.encoding, how.decimal)
+        return Study(values, obs, pd.DataFrame(index=genes))
+    if tool == "STAR":
+        return read_star(files, obs, how.strand, how.encoding, how.decimal)
+    return read_estimates(
+        tool,
+        files,
+        obs,
+        are_genes=are_genes,
+        tx2gene=how.tx2gene,
+        gene=how.gene,
+        encoding=how.encoding,
+        decimal=how.decimal,
     )
-    return table.numbers(data)[is_gene].T, obs, var
-
-
-def _genes_in_columns(table: Table, sheet: pd.DataFrame, match: Match, name_column: int) -> Parts:
-    obs = matched_obs(sheet, match, list(table.cells[:, name_column]), table.path)
-    rows, data = sorted(match.rows), []
-    for j, name in enumerate(table.names):
-        if j == name_column or not name or name in sheet or is_summary_row(name):
-            continue
-        if table.holds_numbers(j):
-            data.append(j)
-        else:
-            obs[name] = typed_column(table, j).array[rows]
-    var = pd.DataFrame(index=[table.names[j] for j in data])
-    return table.numbers(data)[rows], obs, var

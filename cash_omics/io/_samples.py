@@ -1,59 +1,59 @@
-"""Sample sheets, and matching their names to a table's columns or to file names."""
+"""Sample sheets: reading them, and putting their rows in the order of the data."""
 
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from natsort import natsorted
 
-from .._messages import listing
+from .._messages import listing, simplified
 from .._warnings import DataWarning, warn
+from ._geo import is_series_matrix, sample_table
+from ._matching import Match, best_match, short_names
 from ._numbers import is_number
-from ._table import FilePath, Table, read_table
+from ._rows import read_rows
+from ._table import FilePath, Table, find_table
 
 _MISSING_LABELS = {"", "NA", "N/A", "n/a", "NaN", "nan", "<NA>", "#N/A"}
-_FILE_ENDING = re.compile(
-    r"[._]?Aligned\..*|(\.(sorted|sort|dedup|markdup|htseq))*\.(bam|sam|cram|counts?|txt|tsv|csv|tab|out)\b.*",
-    re.IGNORECASE,
-)
+_OF_A_LANE = re.compile(r"(lane|run|flowcell|unit|fastq|fq|techrep|technicalreplicate).*")
 
 
-@dataclass(frozen=True)
-class Match:
-    """How one column of a sample sheet lines up with the labels of the data."""
-
-    column: int
-    names: list[str]
-    """That column's text."""
-    rows: dict[int, int]
-    """From the position of a label to its row in the sheet."""
-    ambiguous: dict[str, list[str]]
-    share: float
-    """Matched samples, over the length of the longer list."""
+class Sheet(NamedTuple):
+    frame: pd.DataFrame
+    """With a type for each column."""
+    text: list[list[str]]
+    """Each column's text, to look for sample names in."""
 
 
-def read_sheet(
-    samples: FilePath | pd.DataFrame, encoding: str | None
-) -> tuple[pd.DataFrame, list[list[str]]]:
-    """The sheet with a type for each column, and each column's text, to look for sample names in."""
+def read_sheet(samples: FilePath | pd.DataFrame, encoding: str | None) -> Sheet:
     if isinstance(samples, pd.DataFrame):
         frame = samples.reset_index(drop=isinstance(samples.index, pd.RangeIndex), allow_duplicates=True)
         if samples.index.name is None and len(frame.columns) > len(samples.columns):
             frame.columns = ["", *samples.columns]
         frame = frame.loc[:, ~frame.columns.duplicated()]
-        return frame, [[str(value).strip() for value in frame[name]] for name in frame]
-    table = read_table(samples, kind="labels", encoding=encoding)
+        if frame.empty:
+            raise ValueError("The sample sheet is empty. Give it a row for each sample.")
+        return Sheet(frame, [[str(value).strip() for value in frame[name]] for name in frame])
+    path = Path(samples).expanduser()
+    rows = read_rows(path, sheet=None, encoding=encoding)
+    is_geo = is_series_matrix(rows)
+    table = sample_table(rows, path) if is_geo else find_table(rows, path, kind="labels")
     if repeated := [name for name in dict.fromkeys(table.names) if name and table.names.count(name) > 1]:
         raise ValueError(f"{table.path} has several columns called {listing(repeated)}. Rename them.")
-    frame = pd.DataFrame({j: typed_column(table, j) for j in range(len(table.names))})
-    return frame.set_axis(table.names, axis=1), table.cells.T.tolist()
+    return Sheet(typed_frame(table, quiet=is_geo), table.cells.T.tolist())
 
 
-def typed_column(table: Table, column: int) -> pd.Series:
+def typed_frame(table: Table, *, quiet: bool) -> pd.DataFrame:
+    frame = pd.DataFrame({j: typed_column(table, j, quiet=quiet) for j in range(len(table.names))})
+    return frame.set_axis(table.names, axis=1)
+
+
+def typed_column(table: Table, column: int, *, quiet: bool = False) -> pd.Series:
     """Numbers where every value is one, else categories. Codes such as 007 are not numbers."""
     cells = table.cells[:, column]
     labels = [cell for cell in dict.fromkeys(cells) if cell not in _MISSING_LABELS]
@@ -68,7 +68,7 @@ def typed_column(table: Table, column: int) -> pd.Series:
     spellings = defaultdict(list)
     for label in labels:
         spellings[unicodedata.normalize("NFKC", label).casefold().rstrip(".")].append(label)
-    if alike := next((same for same in spellings.values() if len(same) > 1), None):
+    if not quiet and (alike := next((same for same in spellings.values() if len(same) > 1), None)):
         warn(
             f"{table.path}, column {table.names[column]!r}: {listing(alike)} count as different labels. "
             "If they are one, spell them alike.",
@@ -77,20 +77,17 @@ def typed_column(table: Table, column: int) -> pd.Series:
     return pd.Series(pd.Categorical([None if c in _MISSING_LABELS else c for c in cells], natsorted(labels)))
 
 
-def short_names(labels: Sequence[str]) -> list[str]:
-    """Sample names from the paths of BAM or count files, if that leaves them distinct."""
-    parts = [re.split(r"[/\\]", label) if _FILE_ENDING.search(label) else [label] for label in labels]
-    files = [_FILE_ENDING.sub("", path[-1]) for path in parts]
-    folders = [path[-2] if len(path) > 1 else "" for path in parts]
-    return next((n for n in (files, folders) if all(n) and len(set(n)) == len(n)), list(labels))
-
-
-def best_match(columns: list[list[str]], labels: Sequence[str], *, files: bool = False) -> Match:
-    """The sheet's column that names most of `labels`. With `files`, every label is a file's name."""
-    spellings = [list(map(spell, labels)) for spell in _SPELLINGS]
-    paths = [i for i, label in enumerate(labels) if files or _FILE_ENDING.search(label)]
-    matches = (_match(j, names, spellings, paths) for j, names in enumerate(columns))
-    return max(matches, key=lambda match: match.share)
+def described_samples(
+    sheet: Sheet | None, labels: Sequence[str], source: object, *, files: bool = False
+) -> tuple[pd.DataFrame, list[int]]:
+    """`obs` for the samples with these labels, and the positions of those that it describes."""
+    if sheet is not None:
+        match = best_match(sheet.text, labels, files=files)
+        return matched_obs(sheet.frame, match, labels, source), sorted(match.rows)
+    obs = pd.DataFrame(index=short_names(labels, files=files))
+    if repeated := list(obs.index[obs.index.duplicated()]):
+        raise ValueError(f"{source} has several columns called {listing(repeated)}. Name each sample.")
+    return obs, list(range(len(labels)))
 
 
 def matched_obs(sheet: pd.DataFrame, match: Match, labels: Sequence[str], source: object) -> pd.DataFrame:
@@ -108,69 +105,42 @@ def matched_obs(sheet: pd.DataFrame, match: Match, labels: Sequence[str], source
         )
     rows = [match.rows[i] for i in sorted(match.rows)]
     names = [match.names[row] for row in rows]
-    if repeated := [name for name in names if match.names.count(name) > 1]:
-        raise ValueError(
-            f"The sample sheet has several rows for {listing(repeated)}. Keep one for each sample."
-        )
+    of_lanes, used = _columns_of_lanes(sheet, match.names, names), set(names)
     absent = {
         f"in {source} but not in the sample sheet": [x for i, x in enumerate(labels) if i not in match.rows],
-        f"in the sample sheet but not in {source}": [x for i, x in enumerate(match.names) if i not in rows],
+        f"in the sample sheet but not in {source}": [x for x in dict.fromkeys(match.names) if x not in used],
     }
     if found := [f"{where}: {listing(missing, 50)}" for where, missing in absent.items() if missing]:
         warn(f"Samples were left out because they are {'; or '.join(found)}.", DataWarning)
     # The column of names stays a column too, since it can serve as `sample_key`.
-    obs = sheet.iloc[rows, [j for j, name in enumerate(sheet.columns) if name != ""]].set_axis(names)
-    return obs.assign(**{n: obs[n].cat.remove_unused_categories() for n in obs.select_dtypes("category")})
+    columns = [j for j, name in enumerate(sheet.columns) if name != "" and name not in of_lanes]
+    obs = sheet.iloc[rows, columns].set_axis(names)
+    for name in obs.select_dtypes("category"):
+        obs[name] = obs[name].cat.remove_unused_categories()
+    return obs
 
 
-def _loose(name: str) -> str:
-    """A name without what R's make.names and a change of case do to it."""
-    return re.sub(r"^x(?=[\d.])", "", re.sub(r"[\W_]", ".", name.casefold()))
-
-
-# From strict to lenient.
-_SPELLINGS: tuple[Callable[[str], str], ...] = (str, _loose, lambda name: _loose(short_names([name])[0]))
-
-
-def _name_in_path(path: str, longest_first: list[tuple[str, int]], *, anywhere: bool) -> int | None:
-    """The row of the name that begins the file's name, or stands anywhere in its path."""
-    # A name must end where a word does, so that WT_1 is not found in WT_10.bam. STAR adds "Aligned".
-    words = _loose(path if anywhere else re.split(r"[/\\]", path)[-1]).replace("aligned.", ".aligned.")
-    for name, row in longest_first:
-        position = f".{words}.".find(f".{name}.")
-        if (position >= 0 and not name.isdecimal()) if anywhere else position == 0:
-            return row
-    return None
-
-
-def _match(column: int, names: list[str], spellings: list[list[str]], paths: list[int]) -> Match:
-    labels = spellings[0]
-    rows: dict[int, int] = {}
-    ambiguous: dict[str, list[str]] = {}
-
-    def accept(proposals: dict[int, int | None]) -> None:
-        claims, taken = defaultdict(list), set(rows.values())
-        for label, row in proposals.items():
-            if row is not None and row not in taken and label not in rows:
-                claims[row].append(label)
-        for row, claimants in claims.items():
-            if len(claimants) == 1:
-                rows[claimants[0]] = row
-                ambiguous.pop(names[row], None)
-            else:
-                ambiguous.setdefault(names[row], [labels[i] for i in claimants])
-
-    for spell, spelt in zip(_SPELLINGS, spellings, strict=True):
-        known = {spell(name): row for row, name in enumerate(names) if name}
-        if len(known) == len(set(names) - {""}):  # or this spelling would confuse two samples
-            accept({i: known[label] for i, label in enumerate(spelt) if label in known})
-    longest_first = sorted(((_loose(n), row) for row, n in enumerate(names) if n), key=lambda p: -len(p[0]))
-    for anywhere in (False, True):
-        accept(
-            {i: _name_in_path(labels[i], longest_first, anywhere=anywhere) for i in paths if i not in rows}
+def _columns_of_lanes(sheet: pd.DataFrame, names: list[str], used: list[str]) -> list[str]:
+    """In a sheet with a row per lane or run, the columns that differ within a sample."""
+    index = pd.Index(names)
+    repeated = index.duplicated(keep=False) & index.isin(used)
+    if not repeated.any():
+        return []
+    columns = sheet.loc[:, sheet.columns != ""]
+    differs = columns[repeated].groupby(index[repeated].to_numpy()).nunique(dropna=False) > 1
+    varied = list(differs.columns[differs.any()])
+    expected = [
+        name for name in varied if _OF_A_LANE.fullmatch(simplified(name)) or columns[name].dropna().is_unique
+    ]
+    if not any(_OF_A_LANE.fullmatch(simplified(name)) or sheet[name].dtype.kind == "O" for name in expected):
+        raise ValueError(
+            f"The sample sheet has several rows for {listing(index[repeated].unique())}. Keep one for each "
+            "sample, or tell them apart in a column of lanes or files."
         )
-
-    if not rows and len(set(names)) < len(names):
-        ambiguous = {}  # a column of groups, which many file names begin with
-    share = (len(rows) + len(ambiguous) / 2) / max(len(names), len(labels))
-    return Match(column, names, rows, ambiguous, share)
+    if odd := [name for name in varied if name not in expected]:
+        warn(
+            f"The rows of sample {differs[odd[0]].idxmax()!r} in the sample sheet disagree, so the columns "
+            f"{listing(odd)} were left out. Give all lanes of a sample one value.",
+            DataWarning,
+        )
+    return varied

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._messages import simplified
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ._layout import HEAD, column_names, find_header, is_comment, is_footer, most_common
 from ._numbers import decimal_mark, is_missing, is_number, to_number
 from ._rows import Row, Rows, read_rows
@@ -47,9 +47,10 @@ class Table:
         own = [simplified(name) for name in self.names]
         return next((own.index(key) for key in keys if key in own), None)
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
+    def numbers(self, columns: Sequence[int], *, rows: Bools | None = None) -> Floats:
         """Rows x `columns`, NaN where a value is marked as missing."""
-        codes, distinct = pd.factorize(self.cells[:, columns].ravel())
+        cells = self.cells[:, columns] if rows is None else self.cells[:, columns][rows]
+        codes, distinct = pd.factorize(cells.ravel())
         decimal, example = (self.decimal, "") if self.decimal else decimal_mark(distinct)
 
         def place(cell: str) -> str:
@@ -69,7 +70,7 @@ class Table:
             raise ValueError(
                 f"{place(cell)} is not a number{mark}. Correct it, or write NA if it is missing."
             )
-        return np.array(values, dtype=np.float64)[codes].reshape(len(self.cells), len(columns))
+        return np.array(values, dtype=np.float64)[codes].reshape(cells.shape)
 
 
 def read_table(
