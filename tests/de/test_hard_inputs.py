@@ -105,7 +105,7 @@ def test_one_outlying_count_makes_no_discovery(two_groups, size):
     tests = de.test_genes(counts, two_groups(size, size), scale="counts", test="nb")
     assert np.abs(tests.z[:20]).max() < 3
     assert np.median(np.abs(tests.log2fc[:20])) < 1  # 2.9 to 5.7 with the outlier
-    assert tests.z[20:40].min() > 2.5
+    assert np.median(tests.z[20:40]) > 3
     assert "outlying count" in tests.notes[0]
 
 
