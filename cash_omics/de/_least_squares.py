@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats
-from ._basis import Basis, NormalEquations
+from ._basis import Basis
+from ._normal_equations import NormalEquations
 from ._types import Design
 
 ROUND_OFF = 1e-12

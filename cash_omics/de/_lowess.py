@@ -24,7 +24,8 @@ def lowess_trend(x: Floats, y: Floats, *, span: float) -> tuple[Floats, Floats]:
     radii = np.maximum(np.maximum(knots - x[starts], x[starts + n_near - 1] - knots), _TIED)
     windows = [slice(*ends) for ends in np.searchsorted(x, [knots - radii, knots + radii]).T]
     kernels = [
-        _tricube((x[near] - knot) / radius) for near, knot, radius in zip(windows, knots, radii, strict=True)
+        _tricube((x[near] - knot) * (1 / radius))
+        for near, knot, radius in zip(windows, knots, radii, strict=True)
     ]
     centre = x.mean()
     terms = np.stack([np.ones(x.size), x - centre, y, np.square(x - centre), (x - centre) * y])
@@ -62,6 +63,6 @@ def _local_heights(sums: Floats, knots: Floats, otherwise: Floats, narrowest: fl
 
 
 def _tricube(offsets: Floats) -> Floats:
-    distances = np.abs(offsets)
-    nearness = np.maximum(1 - distances * distances * distances, 0.0)
+    """For offsets between -1 and 1."""
+    nearness = np.abs(1 - np.abs(offsets * offsets * offsets))
     return nearness * nearness * nearness

@@ -12,8 +12,9 @@ from scipy.sparse import csr_array, hstack
 from scipy.special import fdtri
 
 from .._typing import Floats, Ints
-from ._basis import Basis, invert, is_negligible, quadratic_forms
+from ._basis import Basis
 from ._least_squares import ROUND_OFF, effects_of, least_squares
+from ._normal_equations import invert, is_negligible, quadratic_forms
 from ._types import Design, DesignError, LinearModel
 
 _MAX_CORRELATION = 0.99

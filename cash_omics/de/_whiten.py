@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._typing import Floats
-from ._basis import Basis, NormalEquations
+from ._basis import Basis
+from ._normal_equations import NormalEquations
 from ._strata import fit_strata, membership, span, typical_genes
 from ._types import Design, LinearModel
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..._typing import Bools, Floats
-from .._basis import Basis, NormalEquations
+from .._basis import Basis
+from .._normal_equations import NormalEquations
 
 _MAX_STEPS = 100
 _MAX_HALVINGS = 20

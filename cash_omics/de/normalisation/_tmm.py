@@ -5,6 +5,7 @@ from math import ceil, floor
 import numpy as np
 
 from ..._typing import Bools, Floats
+from ._select import ranked
 
 _RATIO_TRIM = 0.3
 _ABUNDANCE_TRIM = 0.05
@@ -38,14 +39,9 @@ def _baseline_sample(counts: Floats, totals: Floats) -> int:
     return int(np.abs(quartiles - quartiles.mean()).argmin())
 
 
-def _kth_smallest(values: Floats, k: int) -> float:
-    """One rank a call: `np.partition` is several times slower for a list of them."""
-    return float(np.partition(values, k)[k])
-
-
 def _upper_quartile(values: Floats) -> float:
     position = 0.75 * (len(values) - 1)
-    low, high = _kth_smallest(values, floor(position)), _kth_smallest(values, ceil(position))
+    low, high = ranked(values, floor(position), ceil(position))[[0, -1]]
     return low + position % 1 * (high - low)
 
 
@@ -67,7 +63,7 @@ def _trimmed_mean_ratio(sample: Floats, total: float, baseline: Floats, baseline
 def _central(values: Floats, trim: float) -> Bools:
     """Values whose rank is in neither tail. Ties share their mean rank, so stay or go together."""
     first = int(len(values) * trim)
-    low, high = _kth_smallest(values, first), _kth_smallest(values, len(values) - 1 - first)
+    low, high = (ranked(values, rank, rank)[0] for rank in (first, len(values) - 1 - first))
     return _beyond_tail(values >= low, values > low, first) & _beyond_tail(
         values <= high, values < high, first
     )
