@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._conditions import cond
 from ._version import __version__
 from ._warnings import CashWarning, ConvergenceWarning, DataWarning, DiagnosticWarning
 
@@ -23,6 +24,7 @@ __all__ = [
     "ash",
     "baselines",
     "cash",
+    "cond",
     "datasets",
     "ecn",
     "get",

@@ -19,10 +19,11 @@ MAY_IMPORT = {
     "_access": {"de"},
     "_reported": {"core", "de"},
     "_store": {"core", "de", "_access"},
+    "_study": {"de", "_access", "_store"},
     "pp": {"de", "_access"},
     "io": {"core", "de", "_reported"},
-    "tl": {"core", "de", "sim", "_access", "_reported", "_store"},
-    "get": {"core", "de", "baselines", "_access", "_store"},
+    "tl": {"core", "de", "sim", "_access", "_reported", "_store", "_study"},
+    "get": {"core", "de", "baselines", "_access", "_store", "_study"},
     "pl": {"core", "de", "baselines", "_access", "_store", "get"},
     "cli": {"de", "datasets", "_access", "_store", "tl", "get", "io", "pl"},
 }

@@ -1,6 +1,6 @@
 """The columns of `obs` that an analysis uses."""
 
-import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,66 +9,60 @@ import pandas as pd
 
 from .._messages import listing
 from .._typing import Bools
-from ._labels import as_labels, as_list, as_numbers, column, is_numeric
+from ._labels import as_numbers, is_numeric
 from ._limits import MAX_COVARIATE_LEVELS
-
-_NAMES_A_FACTOR = re.compile(
-    r"(^|[^a-z])(id|donor|patient|subject|individual|animal|mouse|pair|batch|plate|lane|replicate)(id)?$",
-    re.IGNORECASE,
-)
+from ._stray_text import labels_of, numbers_in
 
 
 @dataclass(frozen=True)
 class Annotations:
     """What describes each observation."""
 
-    tested: pd.Series
-    """Labels, or numbers for a slope."""
-    covariates: pd.DataFrame
+    variables: pd.DataFrame
+    """Those of the model, as labels or numbers. `groupby` is the first."""
     within: pd.Series | None
+    random: pd.Series | None
+    donor: pd.Series | None
+    """The labels of `sample_key`."""
 
     def __getitem__(self, rows: np.ndarray) -> "Annotations":
-        within = None if self.within is None else self.within.iloc[rows]
-        return Annotations(self.tested.iloc[rows], self.covariates.iloc[rows], within)
+        return self._changed(lambda part: part.iloc[rows])
 
     def named(self, names: pd.Index) -> "Annotations":
-        within = None if self.within is None else self.within.set_axis(names)
-        return Annotations(self.tested.set_axis(names), self.covariates.set_axis(names), within)
+        return self._changed(lambda part: part.set_axis(names))
 
-    def numbered_factors(self) -> list[str]:
-        """A note on each numeric covariate that seems to number donors or batches."""
-        return [
-            f"The covariate {name!r} holds numbers, so it was fitted as a slope. If they are labels, convert "
-            'the column with .astype("category").'
-            for name, values in self.covariates.items()
-            if is_numeric(values) and _NAMES_A_FACTOR.search(str(name)) and values.nunique() > 2
-        ]
+    def columns(self) -> list[pd.Series]:
+        parts = [self.donor, *(values for _, values in self.variables.items()), self.within, self.random]
+        return [part for part in parts if part is not None]
+
+    def _changed(self, change: Callable[[Any], Any]) -> "Annotations":
+        labels = (None if part is None else change(part) for part in (self.within, self.random, self.donor))
+        return Annotations(change(self.variables), *labels)
 
 
-def annotate(
-    obs: pd.DataFrame, groupby: str, covariates: Any, within: str | None, *, slope: bool
-) -> Annotations:
-    """Read and check the columns that the arguments name."""
-    tested = column(obs, groupby, argument="groupby")
-    if slope and not is_numeric(tested):
-        raise ValueError(f"slope=True needs numbers, but adata.obs[{groupby!r}] holds {tested.dtype}.")
-    adjusted = {}
-    for name in as_list(covariates):
-        values = column(obs, name, argument="covariates")
-        if name == groupby:
-            raise ValueError(f"{name!r} is both groupby and a covariate, so it is confounded with itself.")
-        values = as_numbers(values) if is_numeric(values) else as_labels(values)
-        if not is_numeric(values) and len(values.cat.categories) > MAX_COVARIATE_LEVELS:
-            raise ValueError(
-                f"The covariate {name!r} has {len(values.cat.categories):,} levels; the limit is "
-                f"{MAX_COVARIATE_LEVELS:,}. Is it a column of barcodes, or of numbers stored as text?"
-            )
-        adjusted[name] = values.array
-    strata = None if within is None else as_labels(column(obs, within, argument="within"))
-    if within == groupby:
-        raise ValueError(f"within and groupby are both {within!r}, which leaves nothing to compare.")
-    tested = as_numbers(tested) if slope else as_labels(tested)
-    return Annotations(tested, pd.DataFrame(adjusted, index=obs.index), strata)
+def as_variable(values: pd.Series, *, named: Collection[str] = ()) -> tuple[pd.Series, list[str]]:
+    """A column of the model, as numbers or labels, and notes on the text that it holds."""
+    if is_numeric(values):
+        return as_numbers(values), []
+    numbers, notes = numbers_in(values)
+    if numbers is not None:
+        return numbers, notes
+    labels, missing = labels_of(values, named=named)
+    if len(labels.cat.categories) > MAX_COVARIATE_LEVELS:
+        raise ValueError(
+            f"The covariate {values.name!r} has {len(labels.cat.categories):,} levels; the limit is "
+            f"{MAX_COVARIATE_LEVELS:,}. Is it a column of barcodes, or of numbers stored as text?"
+        )
+    return labels, notes + missing
+
+
+def as_slope(values: pd.Series) -> tuple[pd.Series, list[str]]:
+    if is_numeric(values):
+        return as_numbers(values), []
+    numbers, notes = numbers_in(values, surely=True)
+    if numbers is None:
+        raise ValueError(f"slope=True needs numbers, but adata.obs[{values.name!r}] holds {values.dtype}.")
+    return numbers, notes
 
 
 def complete_rows(columns: list[pd.Series]) -> tuple[Bools, list[str]]:

@@ -2,7 +2,7 @@
 
 # ruff: noqa: RUF009  (`option` returns a dataclass field)
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any, Literal
@@ -20,13 +20,13 @@ _SEVERAL = {"nargs": "+", "action": "extend"}
 
 @dataclass
 class StudyOptions(Options):
-    groupby: str = option(
+    groupby: str | None = option(
         None,
         "the column of the sample sheet (obs) to test",
         more="Observations without a label are left out.",
         section=COMPARE,
-        flag=_COLUMN | {"required": True},
-        stored=str,
+        flag=_COLUMN,
+        stored=lambda name: None if name is None else str(name),
     )
     _: KW_ONLY
     groups: Label | Sequence[Label] | None = option(
@@ -53,10 +53,34 @@ class StudyOptions(Options):
         section=COMPARE,
         stored=bool,
     )
+    design: str | None = option(
+        None,
+        'a formula, such as "~ batch + genotype * treatment", in place of groupby and covariates',
+        more="It may hold formulaic's transforms, such as `C(day)`, `log(dose)` and `bs(time, df=3)`. Put "
+        "backticks round a name that is no Python name.",
+        check=Check(lambda text: text is None or isinstance(text, str), "a formula, as text"),
+        section=COMPARE,
+        flag={"metavar": "FORMULA"},
+    )
+    contrasts: Mapping[str, Any] | Sequence[str] | None = option(
+        None,
+        "what to test in the design, by name: arithmetic on its coefficients or on cond(column=level)",
+        more='As in `{"interaction": "genotype[T.KO]:treatment[T.drug]"}`; see :func:`cash_omics.cond`. The '
+        "name fills the `group` column of the results. All come from one fit.",
+        stored=None,  # they are stored with the model
+    )
+    random: str | None = option(
+        None,
+        "a column with a random intercept, such as a donor who was measured several times",
+        more="Unlike a covariate, it may be nested in the groups.",
+        section=COMPARE,
+        flag=_COLUMN,
+    )
     sample_key: str | None = option(
         None,
         "the column of donors or samples, whose cells are summed into pseudobulk samples",
-        more="There is one per observed combination of `sample_key`, `groupby` and `within`.",
+        more="There is one per observed combination of `sample_key`, `within`, and "
+        "`groupby` or the conditions of `design`.",
         section=COMPARE,
         flag=_COLUMN,
     )
@@ -88,7 +112,7 @@ class StudyOptions(Options):
     observations: Literal["auto", "samples", "cells"] = option(
         "auto",
         "whether rows are independent samples or cells",
-        more='`"auto"` tells from their number and their values. Not needed with `sample_key`.',
+        more='`"auto"` tells them apart by the values and by `obs`; pseudobulk made by any tool is samples.',
         section=TEST,
     )
     min_count: float = option(

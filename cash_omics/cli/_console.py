@@ -6,13 +6,15 @@ import sys
 from .._options import CashDeOptions, declared
 
 _OPTIONS = "|".join(each.name for each in declared(CashDeOptions) if each.section) + (
-    "|key_added|effect|se|pvalue|df|gene|gene_symbols|sheet|encoding|decimal|tx2gene"
+    "|key_added|effect|se|pvalue|df|gene|gene_symbols|sheet|encoding|decimal|tx2gene|strand|comparison|samples"
 )
 _KEYWORD = re.compile(rf"""(?<![\w/'"-])({_OPTIONS})=(True|"[^"]*"|'[^']*'|\d+)?""")
 _LEADING_NAME = re.compile(rf"^({_OPTIONS})(?=:| must )")
 _PHRASES = {
     "check=False": "--no-check",
     'convert the column with .astype("category")': "name the column in --categorical",
+    "contrasts=": "--contrast",
+    "co.cond": "cond",
     "co.get.skipped": "report.html",
     "co.get.diagnostics": "report.html",
 }

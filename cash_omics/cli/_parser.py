@@ -7,7 +7,7 @@ from typing import Any, NoReturn, get_args
 
 from .._options import COMPARE, FIT, PUBLISHED, CashDeOptions, CashOptions, Option, declared
 from .._version import __version__
-from ._reading_arguments import add_columns, add_reading, number_or_name
+from ._reading_arguments import add_columns, add_quantifiers, add_reading, number_or_name
 
 
 class _Parser(argparse.ArgumentParser):
@@ -18,6 +18,27 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"cash-omics: error: {message}. See {self.prog} --help.\n")
+
+    def parse_args(self, *args: Any, **kwargs: Any) -> Any:
+        arguments = super().parse_args(*args, **kwargs)
+        if arguments.command == "de" and not {"groupby", "design"} & set(vars(arguments)):
+            self.exit(2, "cash-omics: error: give --groupby, or --design. See cash-omics de --help.\n")
+        return arguments
+
+
+class _AddContrast(argparse.Action):
+    """An expression without a name is its own name."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, text: Any, flag: str | None = None
+    ) -> None:
+        name, equals, expression = (part.strip() for part in text.partition("="))
+        if not equals or name.count("(") > name.count(")"):
+            name = expression = text.strip()
+        contrasts = vars(namespace).setdefault(self.dest, {})
+        if name in contrasts:
+            parser.error(f"two contrasts are called {name!r}")
+        contrasts[name] = expression
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -42,16 +63,32 @@ def build_parser() -> argparse.ArgumentParser:
     _add_options(demo, [each for each in declared(CashDeOptions) if each.section in (FIT, PUBLISHED)])
     _add_output(demo, "demo")
 
-    de = command("de", "test each gene and fit the model", "INPUT --groupby COL [--samples SHEET] -o DIR")
+    de = command(
+        "de",
+        "test each gene and fit the model",
+        "INPUT [--samples SHEET] (--groupby COL | --design FORMULA --contrast NAME=EXPR) -o DIR",
+    )
     de.add_argument(
         "input",
         metavar="INPUT",
         type=_path,
-        help="h5ad, zarr, a count table (CSV, TSV or xlsx; gzipped or not), featureCounts output, "
-        "or a folder of htseq-count files",
+        help="h5ad, zarr, a table of counts or intensities, a GEO series matrix, MaxQuant or DIA-NN output, "
+        "or a folder from salmon, kallisto, RSEM, STAR, htseq-count or Cell Ranger",
     )
-    de.add_argument("--samples", metavar="SHEET", type=_path, help="the sample sheet, if INPUT has none")
-    _add_options(de, declared(CashDeOptions))[COMPARE].add_argument(
+    de.add_argument(
+        "--samples", metavar="SHEET", type=_path, help="the sample sheet; not needed for h5ad, zarr and GEO"
+    )
+    compare = _add_options(de, declared(CashDeOptions))[COMPARE]
+    compare.add_argument(
+        "--contrast",
+        "--contrasts",
+        dest="contrasts",
+        metavar="NAME=EXPR",
+        action=_AddContrast,
+        help="what to test in --design, once for each contrast: arithmetic on its coefficients, or on "
+        "conditions, as in 'drug=cond(treatment=drug) - cond(treatment=none)'",
+    )
+    compare.add_argument(
         "--categorical",
         metavar="COL",
         nargs="+",
@@ -59,6 +96,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="columns whose numbers are labels, such as donors",
     )
     add_reading(de)
+    add_quantifiers(de)
     _add_output(de, "de")
 
     fit = command("fit", "fit the model to another tool's results", "TABLE -o DIR")
@@ -88,7 +126,9 @@ def _settings(option: Option) -> dict[str, Any]:
     if option.type is bool:
         return {"action": "store_true", "help": option.help}
     shown = option.default not in (None, ())
-    settings: dict[str, Any] = {"help": option.help + (f" (default: {option.default})" if shown else "")}
+    settings: dict[str, Any] = {
+        "help": option.help + (f" (default: {str(option.default).removesuffix('.0')})" if shown else "")
+    }
     if option.type in (int, float):
         return settings | {"type": option.type, "metavar": "N" if option.type is int else "X"}
     if int in get_args(option.type) and option.choices:

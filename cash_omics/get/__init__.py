@@ -2,7 +2,8 @@
 
 from ._compare import compare
 from ._fit import diagnostics, fit
+from ._model import model
 from ._results import results
 from ._run import notes, params, skipped, summary
 
-__all__ = ["compare", "diagnostics", "fit", "notes", "params", "results", "skipped", "summary"]
+__all__ = ["compare", "diagnostics", "fit", "model", "notes", "params", "results", "skipped", "summary"]

@@ -14,11 +14,11 @@ from .._messages import listing
 from .._options import CalibrateOptions, takes
 from .._parallel import parallel_map
 from .._store._records import Comparison
+from .._study import GroupPlan, Study, select
 from .._warnings import ConvergenceWarning, DataWarning, DiagnosticWarning, warn
 from ._calibrate_nulls import ENOUGH_NULLS, NullDesigns
 from ._calibrate_replicate import METHODS, ON_REQUEST, Simulation, fit_of
-from ._findings import first_reasons
-from ._study import Study, select
+from ._findings import about_skipped, first_reasons
 
 
 @takes(CalibrateOptions)
@@ -78,16 +78,18 @@ def calibrate(adata: AnnData, options: CalibrateOptions) -> pd.DataFrame:
         ),
     )
 
-    tables, skipped, n_nulls = [], {}, {}
-    for position, comparison in enumerate(study.comparisons, 1):
-        label = f"Calibrating {comparison} ({position} of {len(study.comparisons)})"
+    tables, skipped, n_nulls, comparisons = [], {}, {}, study.comparisons
+    for position, comparison in enumerate(comparisons, 1):
+        label = f"Calibrating {comparison} ({position} of {len(comparisons)})"
         try:
-            values, tested, sample_covariates = study.samples(comparison)
-            nulls = NullDesigns(study.design(comparison), tested, sample_covariates)
+            plan, values = study.plan, study.samples(comparison.within)
+            is_pooled = isinstance(plan, GroupPlan) and not plan.slope and plan.baseline is None
+            pooled = plan.variables.iloc[study.rows(comparison.within), 0] if is_pooled else None
+            nulls = NullDesigns(study.design(comparison), pooled)
             run = partial(simulation.run, values, nulls)
             replicates = parallel_map(run, range(options.n_replicates), n_jobs=replicate_jobs, progress=label)
         except de.DesignError as error:
-            if len(study.comparisons) == 1:
+            if len(comparisons) == 1:
                 raise
             skipped[comparison] = str(error)
             continue
@@ -128,19 +130,12 @@ def _methods(methods: str | Sequence[str] | None, test: Any) -> tuple[str, ...]:
 def _report(
     study: Study, table: pd.DataFrame, skipped: dict[Comparison, str], n_nulls: dict[Comparison, int]
 ) -> None:
-    """Raise each kind of warning at most once, or an error if nothing could be calibrated."""
-    reasons = first_reasons(skipped)
+    """Warn, or raise an error if nothing could be calibrated."""
     if table.empty:
-        lines = [f"None of the {len(skipped):,} comparisons can be calibrated.", *reasons, *study.notes]
-        raise de.DesignError("\n".join(lines))
-    notes = list(study.notes)
-    if skipped:
-        notes += [
-            f"Skipped {len(skipped):,} of {len(study.comparisons):,} comparisons ({listing(skipped)}).",
-            *reasons,
-        ]
-    if notes:
-        warn("\n".join(notes), DataWarning)
+        headline = f"None of the {len(skipped):,} comparisons can be calibrated."
+        raise de.DesignError("\n".join([headline, *first_reasons(skipped), *study.doubts]))
+    for doubt in [*study.doubts, *about_skipped(skipped, len(study.comparisons))]:
+        warn(doubt, DataWarning)
     if few := {comparison: count for comparison, count in n_nulls.items() if count < ENOUGH_NULLS}:
         span = " to ".join(map(str, sorted({min(few.values()), max(few.values())})))
         warn(

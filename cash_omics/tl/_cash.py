@@ -8,6 +8,7 @@ from .._options import CashOptions, takes
 from .._reported._tests import frame_reader, reported_tests
 from .._store._records import Comparison
 from ._findings import warn_about_fits
+from ._log import log_run
 from ._shrink import ShrinkOptions, shrink
 
 
@@ -68,4 +69,6 @@ def cash(adata: AnnData, options: CashOptions) -> AnnData | None:
     adata = adata.copy() if options.copy else adata
     params = {"n_factors": 0, **source, **options.params()}
     _store.write(adata, options.key_added, genes=var.index, results=results, params=params)
+    columns = ", ".join(str(source[role]) for role in ("effect", "se", "pvalue") if source.get(role))
+    log_run([f"cash: the columns {columns} of adata.var"], results, {}, options.key_added)
     return adata if options.copy else None

@@ -69,9 +69,7 @@ def test_the_real_effect_leaves_no_trace_in_the_null(levels):
     def null_tests(real_effect):
         adata = study(levels, n_each=5, counts=False, real_effect=real_effect)
         tested, covariates = adata.obs["group"], adata.obs[[]]
-        nulls = NullDesigns(
-            de.build_design(tested, covariates, group="b", reference=None), tested, covariates
-        )
+        nulls = NullDesigns(de.build_design(tested, covariates, group="b", reference=None), tested)
         return de.test_genes(adata.X, nulls.draw(np.random.default_rng(0)), scale="log2")
 
     without, with_effect = null_tests(0), null_tests(50)

@@ -42,11 +42,11 @@ def choose_groups(tested: pd.Series, groups: Any, reference: Label | None) -> tu
     return chosen, baseline
 
 
-def check_size(n_groups: int, n_strata: int, n_genes: int, *, groupby: str, within: str | None) -> None:
+def check_size(n_contrasts: int, within: pd.Series | None, n_genes: int, *, asked_by: str) -> None:
     """Refuse more comparisons than can be stored."""
-    n = n_groups * n_strata
+    n = n_contrasts * (1 if within is None else len(within.cat.categories))
     if n > MAX_COMPARISONS or n * n_genes > MAX_RESULT_ROWS:
-        columns = f"groupby={groupby!r}" + ("" if within is None else f" with within={within!r}")
+        columns = asked_by + ("" if within is None else f" with within={within.name!r}")
         raise ValueError(
             f"{columns} asks for {n:,} comparisons of {n_genes:,} genes; the limits are {MAX_COMPARISONS:,} "
             f"comparisons and {MAX_RESULT_ROWS:,} rows of results. Is it a column of barcodes? "

@@ -1,0 +1,9 @@
+"""From an AnnData and the user's options to the values, the model and the contrasts to test."""
+
+from ._formula_plan import FormulaPlan
+from ._group_plan import GroupPlan
+from ._reference import with_baselines
+from ._select import select
+from ._study import Study
+
+__all__ = ["FormulaPlan", "GroupPlan", "Study", "select", "with_baselines"]

@@ -1,0 +1,46 @@
+"""A few lines on what a run did, through `logging`."""
+
+import logging
+import sys
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .._store import Contrast
+from .._store._records import Comparison, Shrunk
+from ..de import benjamini_hochberg
+
+_LOGGER = logging.getLogger("cash_omics")
+_FDR = 0.1
+_COMPARISONS_SHOWN = 5
+
+
+def log_run(
+    heading: Sequence[str],
+    results: Mapping[Comparison, Shrunk],
+    contrasts: Mapping[Comparison, Contrast],
+    key: str,
+) -> None:
+    """At the level INFO. Unless `logging` is set up to show that, scanpy's verbosity decides."""
+    scanpy = sys.modules.get("scanpy.logging")
+    if _LOGGER.isEnabledFor(logging.INFO):
+        say = _LOGGER.info
+    elif scanpy is not None and _LOGGER.level == logging.NOTSET:
+        say = scanpy.info
+    else:
+        return
+    shown = list(results)[:_COMPARISONS_SHOWN]
+    lines = [*heading, *(_line(each, results[each], contrasts.get(each, Contrast())) for each in shown)]
+    if len(results) > len(shown):
+        lines.append(f"and {len(results) - len(shown):,} more comparisons: see co.get.summary")
+    lines.append(f"stored in adata.uns[{key!r}]: see co.get.results")
+    say("\n    ".join(lines))
+
+
+def _line(comparison: Comparison, shrunk: Shrunk, contrast: Contrast) -> str:
+    sizes = "" if np.isnan(contrast.n_group) else f" ({contrast.n_group:,.0f} v {contrast.n_reference:,.0f})"
+    n_bh = np.sum(benjamini_hochberg(shrunk.tests.pvalue) <= _FDR)
+    return (
+        f"{comparison}{sizes}: {np.sum(shrunk.fit.qvalue <= _FDR):,} of {shrunk.tests.tested.sum():,} genes "
+        f"at q <= {_FDR} by the {shrunk.diagnostics.method} fit (BH: {n_bh:,})"
+    )
