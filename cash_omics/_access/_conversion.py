@@ -20,7 +20,6 @@ class Conversion:
     """The bases of the logarithms to undo."""
     factor: float = 1.0
     rounded: bool = False
-    logged: bool = False
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """A converted copy, or `values` themselves if there is nothing to do."""
@@ -28,5 +27,4 @@ class Conversion:
             return values
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             values = unlog(values.astype(np.float64, copy=False), self.undone) * self.factor
-            values = np.rint(values) if self.rounded else values
-            return np.log1p(values) if self.logged else values
+            return np.rint(values) if self.rounded else values

@@ -1,5 +1,6 @@
 """The matrix of an AnnData that the user asked for."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._messages import not_found
+from .._messages import listing, not_found
 from .._typing import Bools
 from ._conversion import Conversion
 from ._labels import column, in_memory
@@ -25,14 +26,32 @@ class SourceMatrix:
     """The base of scanpy's log1p, if that was applied to any matrix of the AnnData."""
     elsewhere: str
     """A sentence that names the AnnData's other matrices, for messages."""
+    recorded_scale: str | None = None
+    """What the reader of the file said that it held."""
+    marked_residuals: bool = False
+    """Whether scanpy says that it replaced this matrix with Pearson residuals."""
     convert: Conversion = field(default_factory=Conversion)
     """To apply to the values of cells as they are streamed, before anything else."""
     whole_counts: bool = False
     """Whether the cells were taken for counts because the first of them hold whole numbers."""
 
+    @property
+    def is_x(self) -> bool:
+        return self.name == "adata.X"
+
+    @property
+    def is_raw(self) -> bool:
+        return self.name == "adata.raw.X"
+
 
 def source_matrix(adata: AnnData, *, layer: str | None, use_raw: bool) -> SourceMatrix:
     """Pick `X`, a layer or `raw`."""
+    if isinstance(modalities := getattr(adata, "mod", None), Mapping):
+        example = "rna" if "rna" in modalities else next(iter(modalities), "rna")
+        raise TypeError(
+            f"adata is a MuData, with the modalities {listing(modalities)}. Pick one, as in "
+            f"mdata[{example!r}], after copying any shared columns to it with mdata.push_obs()."
+        )
     if not isinstance(adata, AnnData):
         raise TypeError(
             f"adata must be an AnnData, not a {type(adata).__name__}. Wrap a samples x genes table "
@@ -59,9 +78,21 @@ def source_matrix(adata: AnnData, *, layer: str | None, use_raw: bool) -> Source
         raise ValueError(f"{name} is empty.{elsewhere}")
     if matrix.dtype.kind not in "biuf":
         raise TypeError(f"{name} holds {matrix.dtype}, not numbers. Convert it with .astype(float).")
-    logged = adata.uns.get("log1p")
-    log_base = None if logged is None else float(dict(logged).get("base") or np.e)
-    return SourceMatrix(matrix, in_memory(var), name, log_base, elsewhere)
+    log_base = float(_record(adata, "log1p").get("base") or np.e) if "log1p" in adata.uns else None
+    recorded_scale = reader_record(adata).get("scale") if name == "adata.X" else None
+    residuals_of = _record(adata, "pearson_residuals_normalization").get("computed_on")
+    marked = not use_raw and residuals_of == (layer or "adata.X")
+    return SourceMatrix(matrix, in_memory(var), name, log_base, elsewhere, recorded_scale, marked)
+
+
+def reader_record(adata: AnnData) -> dict[str, str]:
+    """The `scale` and `observations` that `cash_omics.io` found in the file."""
+    return {key: value for key, value in _record(adata, "cash_omics").items() if isinstance(value, str)}
+
+
+def _record(adata: AnnData, key: str) -> Mapping[str, Any]:
+    record = adata.uns.get(key)
+    return record if isinstance(record, Mapping) else {}
 
 
 def gene_mask(var: pd.DataFrame, mask_var: Any, *, use_raw: bool) -> Bools | None:

@@ -7,9 +7,15 @@ from anndata import AnnData
 
 from .._typing import Bools
 from ..de import Scale
-from ._blocks import read_rows
-from ._matrix import SourceMatrix
-from ._scale import resolve_scale
+from ._blocks import dense, read_rows
+from ._checks import check_values
+from ._conversion import Conversion
+from ._limits import check_dense_size
+from ._matrix import SourceMatrix, reader_record
+from ._observations import MANY_ROWS, guess_observations
+from ._preview import Held, Preview
+from ._samples import convert_samples, rebased_step, undone_step
+from ._scale import find_scale
 
 PREVIEW_CELLS = 500
 
@@ -34,20 +40,80 @@ class Reading:
 
 def read_values(adata: AnnData, source: SourceMatrix, used: Bools, scale: str, observations: str) -> Reading:
     """The `used` rows as samples or as cells."""
-    from ._samples import read_samples
-
-    values, resolved, doubts = read_samples(source, used, scale, observations)
-    source = replace(source, whole_counts=scale == "auto" and resolved == "counts")
-    return Reading(source, values, resolved, resolved, doubts, [])
+    rows = np.flatnonzero(used)
+    if observations == "auto" and reader_record(adata).get("observations") == "samples":
+        observations = "samples"
+    if observations == "samples":
+        _check_size(len(rows), source)
+    in_part = observations == "cells" or (observations == "auto" and len(rows) > MANY_ROWS)
+    values = read_rows(source.matrix, rows[:PREVIEW_CELLS] if in_part else rows)
+    preview = Preview(values, source)
+    held = find_scale(preview, scale)
+    unsure: list[str] = []
+    if observations == "auto":
+        counts = held.scale == "counts"
+        missing = not counts and (preview.has_nan or held.zeros_missing)
+        detected = values
+        if preview.origin is not None and preview.origin.counted and not (preview.rows == 0).any():
+            # With a pseudocount other than 1, a count of zero became the lowest value of its row.
+            detected = dense(values) - dense(values).min(axis=1, keepdims=True)
+        observations, unsure = guess_observations(adata, rows, detected, counts=counts, missing=missing)
+    doubts = [*held.doubts, *unsure]
+    if observations == "cells":
+        return _of_cells(preview, held, scale, doubts)
+    if in_part:
+        reading = read_values(adata, source, used, scale, "samples")
+        return replace(reading, doubts=reading.doubts + unsure)
+    values = dense(values)
+    if held.zeros_missing and held.scale != "linear":
+        doubts.append(
+            f"The zeros in {source.name} ({np.mean(values == 0):.1%} of it) lie far below all other values, "
+            "so they were treated as missing. Set them to NaN to say so yourself."
+        )
+    values, converted, steps = convert_samples(values, held, source.name)
+    check_values(values, source, converted, allow_missing=converted != "counts")
+    return Reading(source, values, converted, held.scale, doubts, steps)
 
 
 def read_cell_counts(source: SourceMatrix, used: Bools, scale: str) -> Reading:
     """Cells that are to be summed into samples."""
-    preview = read_rows(source.matrix, np.flatnonzero(used)[:PREVIEW_CELLS])
-    resolved, doubts = resolve_scale(preview, source, scale)
-    if resolved != "counts":
+    preview = Preview(read_rows(source.matrix, np.flatnonzero(used)[:PREVIEW_CELLS]), source)
+    held = find_scale(preview, scale)
+    if held.scale != "counts" and held.pseudocount != 1:
+        found = (
+            "is normalised, or holds intensities"
+            if held.scale == "linear"
+            else f"is on the {held.scale} scale"
+        )
         raise ValueError(
-            f"Pseudobulk samples are sums of raw counts, but {source.name} is on the {resolved} scale. "
+            f"Pseudobulk samples are sums of raw counts, but {source.name} {found}. "
             f"Point layer= or use_raw= at the counts.{source.elsewhere}"
         )
-    return Reading(replace(source, whole_counts=scale == "auto"), None, resolved, resolved, doubts, [])
+    return _of_cells(preview, held, scale, list(held.doubts))
+
+
+def _check_size(n_rows: int, source: SourceMatrix) -> None:
+    remedy = 'If they are cells, use sample_key= or observations="cells".'
+    check_dense_size(n_rows, len(source.var), rows="samples", remedy=remedy)
+
+
+def _of_cells(preview: Preview, held: Held, scale: str, doubts: list[str]) -> Reading:
+    source, origin = preview.source, preview.origin
+    if held.scale in ("counts", "linear"):
+        # Cells' counts are scaled to one total and logged, which suits any linear values.
+        whole = scale == "auto" and held.scale == "counts" and preview.whole
+        return Reading(replace(source, whole_counts=whole), None, "counts", held.scale, doubts, [])
+    if held.pseudocount == 1:
+        source = replace(source, convert=Conversion(held.bases, rounded=True))
+        return Reading(source, None, "counts", held.scale, doubts, [undone_step(source.name)])
+    if origin is not None and origin.pseudocount is not None:
+        doubts.append(
+            f"{source.name} holds logarithms of counts that were not normalised, so deeper cells seem to "
+            "express more of every gene. Use the counts, or call sc.pp.normalize_total before the logarithm."
+        )
+    *outer, base = held.bases
+    as_log1p = base == np.e and preview.low >= 0
+    factor = 1.0 if as_log1p else float(np.log2(base))
+    steps = [] if factor == 1 else [rebased_step(source.name, base)]
+    source = replace(source, convert=Conversion(tuple(outer), factor))
+    return Reading(source, None, "log1p" if as_log1p else "log2", held.scale, doubts, steps)

@@ -18,8 +18,15 @@ def fits_scanpy(groups: Sequence[str]) -> bool:
     return len(groups) <= MAX_GROUPS and sum(len(group.encode()) for group in groups) <= _MAX_LABEL_BYTES
 
 
-def scanpy_slots(genes: pd.Index, groups: Sequence[str], columns: Mapping[str, Floats]) -> dict[str, Any]:
-    """Record arrays sorted by signed z, from `columns` of shape groups x genes."""
+def scanpy_slots(
+    genes: pd.Index, groups: Sequence[str], columns: Mapping[str, Floats], shares: Floats | None = None
+) -> dict[str, Any]:
+    """Record arrays sorted by signed z, from `columns` of shape groups x genes.
+
+    For cells, `shares` holds each group's share of the cells in its comparison.
+    """
+    if shares is not None:
+        columns = {**columns, "log2fc": _scanpys_log2fc(columns, np.asarray(shares)[:, None])}
     # scanpy needs every gene and draws NaN as 1, so an untested gene reads as no change.
     order = np.argsort(-np.nan_to_num(columns["z"]), axis=1, kind="stable")
 
@@ -41,6 +48,19 @@ def scanpy_slots(genes: pd.Index, groups: Sequence[str], columns: Mapping[str, F
         for slot, name in (("pts", "pct_nz_group"), ("pts_rest", "pct_nz_reference")):
             slots[slot] = pd.DataFrame(columns[name].T, index=genes, columns=list(groups))
     return slots
+
+
+def _scanpys_log2fc(columns: Mapping[str, Floats], share: Floats) -> Floats:
+    """scanpy's filters and plots expect the log of a ratio of unlogged means, not a difference of logs.
+
+    The two differ most for markers, whose mean in the rest is near zero.
+    """
+    mean, difference = columns["mean_expr"], columns["log2fc"]
+    if (mean < 0).any() or (mean > 50).any():  # no logarithms of 1 + x, so scanpy's has no meaning
+        return difference
+    sides = mean + (1 - share) * difference, mean - share * difference
+    group, rest = (np.expm1(np.log(2) * side.clip(0)) + 1e-9 for side in sides)
+    return np.log2(group / rest)
 
 
 def is_safe_key(name: str) -> bool:
