@@ -12,7 +12,7 @@ from ._cell_sums import sum_values
 from ._labels import as_labels
 from ._limits import check_dense_size
 from ._matrix import SourceMatrix
-from ._reading import PREVIEW_CELLS, read_cell_counts  # noqa: F401
+from ._reading import read_cell_counts
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The base of logarithms, and what was wrong with the values under them."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from ._conversion import unlog
 from ._origin import shrinking_steps
 from ._preview import Held, Preview
 
-BASES = {"log1p": np.e, "log2": 2.0, "log10": 10.0}
+BASES = {"log1p": math.e, "log2": 2.0, "log10": 10.0}
 _SMALLEST_LOG_INTENSITY = 3
 
 
@@ -64,7 +65,7 @@ def stated_logarithms(preview: Preview, scale: str) -> Held:
         doubt, remedy = "seems to have been transformed twice", "Start again from the counts or intensities."
     elif bases is not None and bases != held.bases:
         doubt = (
-            f"holds logarithms to base {'e' if bases[0] == np.e else f'{bases[0]:g}'}, so log2fc is "
+            f"holds logarithms to base {'e' if bases[0] == math.e else f'{bases[0]:g}'}, so log2fc is "
             f"{np.log(BASES[scale]) / np.log(bases[0]):.2f} times what it should be"
         )
     else:
@@ -104,8 +105,8 @@ def _assume_base(preview: Preview) -> tuple[tuple[float, ...], list[str]]:
 def _hide_a_logarithm(preview: Preview, bases: tuple[float, ...]) -> bool:
     """Whether there are logarithms under this one, perhaps normalised once more in between."""
     origin = preview.origin
-    if origin is not None and origin.counted:
-        return False
+    if origin is not None and (origin.counted or origin.hides_logarithm):
+        return origin.hides_logarithm
     if preview.low < 0 or (origin is None and preview.source.log_base is None):
         return False
     linear = unlog(preview.rows, bases)

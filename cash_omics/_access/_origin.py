@@ -25,6 +25,8 @@ class Origin:
     """Set if they were counts that nobody had normalised."""
     stepped: bool = False
     """Whether each row was counts times a factor."""
+    hides_logarithm: bool = False
+    """Whether what was normalised had been logged already."""
 
     @property
     def counted(self) -> bool:
@@ -46,10 +48,11 @@ def find_origin(rows: Floats, recorded_base: float | None) -> Origin | None:
             bases: float(np.median([_fit_steps(unlog(values, bases), tied)[1] for values, tied in levels]))
             for bases in once + _TWICE
         }
-        if (bases_of_total := _round_total(rows, once + _TWICE)) is not None:
-            closest = misfits[bases_of_total] == min(misfits.values())
-            return Origin(bases_of_total, stepped=closest and misfits[bases_of_total] < 0.04)
-        if (best := _clear_winner(misfits, below=0.04, margin=2)) is not None:
+        best = _clear_winner(misfits, below=0.04, margin=2)
+        if (outer := _round_total(rows, once + _TWICE)) is not None:
+            hidden = best is not None and len(best) > len(outer)
+            return Origin(outer, stepped=not hidden and misfits[outer] < 0.04, hides_logarithm=hidden)
+        if best is not None:
             return Origin(best, stepped=True)
         return _from_totals(rows, once)
 

@@ -1,5 +1,6 @@
 """Decide what a matrix holds, and read it if it holds samples."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -112,7 +113,7 @@ def _of_cells(preview: Preview, held: Held, scale: str, doubts: list[str]) -> Re
             "express more of every gene. Use the counts, or call sc.pp.normalize_total before the logarithm."
         )
     *outer, base = held.bases
-    as_log1p = base == np.e and preview.low >= 0
+    as_log1p = base == math.e and preview.low >= 0
     factor = 1.0 if as_log1p else float(np.log2(base))
     steps = [] if factor == 1 else [rebased_step(source.name, base)]
     source = replace(source, convert=Conversion(tuple(outer), factor))

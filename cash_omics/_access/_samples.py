@@ -1,5 +1,8 @@
 """Bring the values of samples, which are in memory, to a scale that the tests take."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from ..de import Scale
@@ -24,7 +27,7 @@ def convert_samples(values: np.ndarray, held: Held, name: str) -> tuple[np.ndarr
         values = unlog(values.astype(np.float64), tuple(outer))
     if base == 2:
         return values, "log2", []
-    if base == np.e and np.nanmin(values) >= 0:
+    if base == math.e and np.nanmin(values) >= 0:
         return values, "log1p", []
     return values.astype(np.float64) * np.log2(base), "log2", [rebased_step(name, base)]
 
@@ -55,3 +58,12 @@ def _from_linear(values: np.ndarray, held: Held, name: str) -> tuple[np.ndarray,
             [f"{name} was analysed as log2(1 + x per million)."],
         )
     return np.log2(values + 1), "log2", [f"{name} was analysed as log2(1 + x)."]
+
+
+def read_samples(source: Any, used: Any, scale: str, observations: str) -> tuple[Any, Scale, list[str]]:
+    from anndata import AnnData
+
+    from ._reading import read_values
+
+    reading = read_values(AnnData(shape=(len(used), 0)), source, used, scale, observations)
+    return reading.values, reading.scale, reading.doubts

@@ -24,7 +24,7 @@ def find_scale(preview: Preview, scale: str) -> Held:
     if scale != "auto":
         return _stated(preview, scale)
     source = preview.source
-    if source.recorded_scale in SCALES and source.recorded_scale != "auto":
+    if source.recorded_scale and source.recorded_scale in SCALES[1:]:
         # The user may have transformed the values since a reader described them.
         with suppress(ValueError):
             held = _stated(preview, source.recorded_scale)
@@ -53,7 +53,10 @@ def _recognise(preview: Preview) -> Held:
             'scale="log2".'
         )
     if origin is not None:
-        if not origin.stepped and (shrinking_steps(preview.rows) or _signs.are_compressed(preview.rows)):
+        compressed = not origin.stepped and (
+            shrinking_steps(preview.rows) or _signs.are_compressed(preview.rows)
+        )
+        if compressed or origin.hides_logarithm:
             raise ValueError(
                 f"{source.name} seems to have been normalised after its logarithm was taken. Start again "
                 f"from the counts.{source.elsewhere}"
@@ -113,8 +116,8 @@ def _linear(preview: Preview) -> Held:
         or _signs.zeros_interrupt_genes(rows)
     )
     doubt = (
-        f"{np.mean(rows < 0):.1%} of {preview.source.name} is negative and has no logarithm, so it was treated "
-        "as missing. To keep weak intensities, raise them to a positive floor."
+        f"{np.mean(rows < 0):.1%} of {preview.source.name} is negative and has no logarithm, so it was "
+        "treated as missing. To keep weak intensities, raise them to a positive floor."
     )
     return Held("linear", stepped=stepped, zeros_missing=missing, doubts=(doubt,) * (preview.low < 0))
 

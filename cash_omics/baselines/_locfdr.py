@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from scipy.stats import iqr, norm
 
 from .._typing import Floats
+from .._warnings import DataWarning, warn
 from ..core._posterior import tail_means
 from ..core._result import spread_over
 from ._input import observed
@@ -46,7 +47,8 @@ def locfdr(z: ArrayLike) -> LocfdrResult:
     histogram counts on a natural spline with 7 degrees of freedom. The null is the truncated normal
     fitted to the z-scores within 1.5 sd of its mean, all of which are taken to be null; that interval
     comes from the quartiles at first, and is then updated once. R's locfdr may choose a slightly
-    different interval, to which the number of discoveries is sensitive.
+    different interval, to which the number of discoveries is sensitive. A null that cannot be right,
+    as when most tests are not null, raises a `DataWarning`.
 
     Parameters
     ----------
@@ -79,6 +81,8 @@ def locfdr(z: ArrayLike) -> LocfdrResult:
     for _ in range(2):
         mean, sd, n_null = _fit_null(finite, mean, _CENTRE_SDS * sd)
 
+    _warn_if_absurd(n_null / len(values), mean, sd, len(values))
+
     # Far outliers would take the bins and knots for themselves. They are discoveries in any case.
     near = np.abs(values - mean) <= _REACH_SDS * sd
     log_ratio = norm.logpdf(values[near], mean, sd) - _fit_log_intensity(values[near])(values[near])
@@ -91,6 +95,15 @@ def locfdr(z: ArrayLike) -> LocfdrResult:
         mean=mean,
         sd=sd,
     )
+
+
+def _warn_if_absurd(pi0: float, mean: float, sd: float, n_tests: int) -> None:
+    if pi0 > max(1.1, 1 + 4 / np.sqrt(n_tests)) or abs(mean) > 2 or not 0.4 < sd < 5:
+        warn(
+            f"The empirical null (mean {mean:.2g}, sd {sd:.2g}, pi0 {pi0:.2f}) cannot be right: locfdr needs "
+            "z-scores of which most are null. Pass those of all tests, or use co.baselines.bh.",
+            DataWarning,
+        )
 
 
 def _fit_null(z: Floats, centre: float, half_width: float) -> tuple[float, float, float]:

@@ -53,7 +53,7 @@ def storey(p: ArrayLike) -> PvalueResult:
 
     As in Storey and Tibshirani (2003), ``mean(p >= c) / (1 - c)`` is computed at c = 0.05, 0.1, ...,
     0.95 and smoothed by a cubic spline with 3 degrees of freedom. pi0 is its value at 0.95, at most 1.
-    Where that is not positive, pi0 is set to 1 with a `DataWarning`.
+    Where that is not positive, or the p-values stop short of 1, pi0 is set to 1 with a `DataWarning`.
 
     Parameters
     ----------
@@ -70,14 +70,26 @@ def storey(p: ArrayLike) -> PvalueResult:
     values, _ = _checked(p)
     above = len(values) - np.searchsorted(np.sort(values), _CUTOFFS)
     pi0 = min(float(_smoother()[-1] @ (above / (1 - _CUTOFFS))) / max(len(values), 1), 1.0)
-    if pi0 <= 0:
+    if pi0 <= 0 or _is_cut_short(values):
         warn(
-            "Too few p-values are large to estimate pi0, so Storey's q-values equal BH's. "
-            "If the list was cut to significant tests, pass all of them.",
+            f"Too few p-values are large to estimate pi0 (the largest is {values.max(initial=0):.2g}), so "
+            "Storey's q-values equal BH's. If the list was cut to smaller p-values, pass all of them.",
             DataWarning,
         )
         pi0 = 1.0
+    elif pi0 < (at_half := 2 * float(np.mean(values >= 0.5))) / 2:
+        warn(
+            f"pi0 is {pi0:.2f} by the few p-values near 1 but {min(at_half, 1):.2f} by all over 0.5, so the "
+            "q-values may be far too small. Use co.baselines.bh for so few, or such uneven, p-values.",
+            DataWarning,
+        )
     return PvalueResult(qvalue=pi0 * bh(p).qvalue, pi0=pi0)
+
+
+def _is_cut_short(p: Floats) -> bool:
+    """Whether the empty stretch below 1 follows an equally long one that is crowded."""
+    gap = 1 - p.max(initial=0)
+    return bool(gap > 0.01 and np.sum(p > 1 - 2 * gap) >= 20)
 
 
 def _checked(p: ArrayLike) -> tuple[Floats, Bools]:
@@ -95,7 +107,8 @@ def _smoother() -> Floats:
     """Maps values at the cutoffs to the fitted spline. Its trace is the degrees of freedom."""
 
     def matrix(log_penalty: float) -> Floats:
-        spline = make_smoothing_spline(_CUTOFFS, np.eye(len(_CUTOFFS)), lam=np.exp(log_penalty))
-        return spline(_CUTOFFS)
+        # SciPy before 1.16 smooths one vector at a time.
+        units, penalty = np.eye(len(_CUTOFFS)), np.exp(log_penalty)
+        return np.column_stack([make_smoothing_spline(_CUTOFFS, y, lam=penalty)(_CUTOFFS) for y in units])
 
     return matrix(brentq(lambda log_penalty: np.trace(matrix(log_penalty)) - _SMOOTHER_DF, -10, 5))

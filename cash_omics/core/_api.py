@@ -1,13 +1,16 @@
 """The three fits on arrays."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._warnings import ConvergenceWarning, DataWarning, warn
-from ._estimation import fit_model
+from .._warnings import ConvergenceWarning, DataWarning, DiagnosticWarning, warn
+from ._estimation import MIN_FOR_NOISE, fit_model
 from ._inputs import Inputs, read_inputs
 from ._noise import NoiseFit
 from ._result import CashFit
 from ._settings import Settings, Solver
+
+_MEDIAN_NULL_Z = 0.674
 
 
 def cash(
@@ -88,7 +91,10 @@ def cash(
         alpha=alpha,
         small_effect_cost=small_effect_cost,
     )
-    return _fit_and_warn(read_inputs(x, s, df), settings)
+    fit = _fit_and_warn(read_inputs(x, s, df), settings)
+    if doubt := _absurdity(fit):
+        warn(doubt, DiagnosticWarning)
+    return fit
 
 
 def ash(
@@ -138,6 +144,25 @@ def ecn(
     settings = Settings(order=order, gamma=gamma, rho=rho, solver=solver, penalty=penalty, scales=[0.0])
     fit = _fit_and_warn(read_inputs(z, 1.0, None, name="z"), settings)
     return NoiseFit(fit.noise.omega, objective=fit.objective, loglik=fit.loglik, converged=fit.converged)
+
+
+def _absurdity(fit: CashFit) -> str | None:
+    z = (fit.x / fit.s)[~np.isnan(fit.qvalue)]
+    if len(z) < MIN_FOR_NOISE or not np.ptp(z):
+        return None
+    if n_weak := np.sum((np.abs(z) < _MEDIAN_NULL_Z) & (fit.qvalue[~np.isnan(fit.qvalue)] <= 0.1)):
+        return (
+            f"Nearly every observation seems to have an effect (pi0 {fit.pi0:.2f}), so {n_weak:,} whose own "
+            "p-value is over 0.5 get a q-value under 0.1. Check that s holds the standard errors, and select "
+            "by s-value, which asks whether the direction is right."
+        )
+    one_way = max(np.mean(z > 0), np.mean(z < 0))
+    if one_way > 0.98 or np.median(np.abs(z)) < _MEDIAN_NULL_Z / 3:
+        return (
+            f"x / s has median size {np.median(np.abs(z)):.2g} and {one_way:.0%} of it has one sign, unlike "
+            "z-scores of which many are null. Pass signed estimates of all tests, with their standard errors."
+        )
+    return None
 
 
 def _fit_and_warn(inputs: Inputs, settings: Settings) -> CashFit:

@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 _FOLDER_VARIABLE = "CASH_OMICS_DATA"
+_TIMEOUT_SECONDS = 30
 
 
 def embedded(name: str) -> Path:
@@ -50,7 +51,8 @@ def _download(url: str, sha256: str, path: Path) -> None:
 
     by_hand = f"Try again, or save the file in a folder yourself and set {_FOLDER_VARIABLE} to that folder."
     try:
-        pooch.retrieve(url, f"sha256:{sha256}", fname=path.name, path=path.parent)
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)  # pooch 1.8.0 has no limit of its own
+        pooch.retrieve(url, f"sha256:{sha256}", fname=path.name, path=path.parent, downloader=downloader)
     except RequestException as error:
         status = "" if error.response is None else f" (HTTP {error.response.status_code})"
         raise OSError(

@@ -36,8 +36,15 @@ def test_far_outliers_are_called_and_leave_the_rest_alone():
     np.testing.assert_allclose(result.lfdr[3:], co.baselines.locfdr(MIXTURE).lfdr, atol=0.01)
 
 
+@pytest.mark.parametrize(("mean", "sd"), [(6, 1), (0, 7), (0.5, 0.2)])
+def test_a_null_far_from_the_theoretical_one_is_doubted(mean, sd):
+    with pytest.warns(co.DataWarning, match="cannot be right"):
+        co.baselines.locfdr(quantiles(3000, mean, sd))
+
+
 def test_two_humps_show_as_pi0_above_one():
-    result = co.baselines.locfdr(np.concatenate([quantiles(500, -3, 1), quantiles(500, 3, 1)]))
+    with pytest.warns(co.DataWarning, match="most are null"):
+        result = co.baselines.locfdr(np.concatenate([quantiles(500, -3, 1), quantiles(500, 3, 1)]))
     assert result.pi0 > 1
     assert np.all((result.lfdr >= 0) & (result.lfdr <= 1))
 
@@ -53,7 +60,8 @@ def test_refuses_what_cannot_define_a_null(z, message):
 
 def test_a_list_cut_to_significant_tests_has_empty_bins_in_the_centre():
     tail = 2 - np.log((np.arange(5000) + 0.5) / 5000)
-    result = co.baselines.locfdr(np.concatenate([-tail, tail]))
+    with pytest.warns(co.DataWarning, match="all tests"):
+        result = co.baselines.locfdr(np.concatenate([-tail, tail]))
     assert np.all((result.lfdr >= 0) & (result.lfdr <= 1))
 
 

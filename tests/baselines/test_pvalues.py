@@ -27,11 +27,17 @@ def test_missing_values_are_left_out(method):
     np.testing.assert_array_equal(result.qvalue, [np.nan, *method(p).qvalue])
 
 
-def test_storey_on_a_list_of_significant_tests_falls_back_to_bh():
-    p = np.linspace(0, 0.04, 200)
+@pytest.mark.parametrize("largest", [0.04, 0.5, 0.9, 0.97])
+def test_storey_on_a_list_that_was_cut_falls_back_to_bh(largest):
+    p = np.linspace(0, largest, 2000)
     with pytest.warns(co.DataWarning, match="pass all of them"):
         result = co.baselines.storey(p)
     np.testing.assert_array_equal(result.qvalue, co.baselines.bh(p).qvalue)
+
+
+def test_storey_doubts_a_pi0_that_rests_on_a_dip_near_1():
+    with pytest.warns(co.DataWarning, match="far too small"):
+        co.baselines.storey(np.append(np.linspace(0, 0.85, 2000), np.linspace(0.85, 1, 20)))
 
 
 @both_methods

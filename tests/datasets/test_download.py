@@ -1,6 +1,7 @@
 import errno
 import hashlib
 import os
+import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -82,6 +83,15 @@ def test_a_bad_download_leaves_nothing_and_can_be_retried(server, cache, body, s
 def test_no_network_names_the_way_round(loader, cache):
     with pytest.raises(OSError, match=r"Could not download http://127.0.0.1.*CASH_OMICS_DATA"):
         getattr(co.datasets, loader)()
+    assert not list(cache.iterdir())
+
+
+def test_a_server_that_never_answers(registry, cache, monkeypatch):
+    monkeypatch.setattr("cash_omics.datasets._files._TIMEOUT_SECONDS", 0.05)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        registry["smemo.txt"]["url"] = f"http://127.0.0.1:{silent.getsockname()[1]}/smemo.txt"
+        with pytest.raises(OSError, match="Could not download"):
+            co.datasets.mouse_heart()
     assert not list(cache.iterdir())
 
 
