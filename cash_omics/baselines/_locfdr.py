@@ -81,7 +81,7 @@ def locfdr(z: ArrayLike) -> LocfdrResult:
     for _ in range(2):
         mean, sd, n_null = _fit_null(finite, mean, _CENTRE_SDS * sd)
 
-    _warn_if_absurd(n_null / len(values), mean, sd, len(values))
+    _warn_if_absurd(values, n_null / len(values), mean, sd)
 
     # Far outliers would take the bins and knots for themselves. They are discoveries in any case.
     near = np.abs(values - mean) <= _REACH_SDS * sd
@@ -97,8 +97,9 @@ def locfdr(z: ArrayLike) -> LocfdrResult:
     )
 
 
-def _warn_if_absurd(pi0: float, mean: float, sd: float, n_tests: int) -> None:
-    if pi0 > max(1.1, 1 + 4 / np.sqrt(n_tests)) or abs(mean) > 2 or not 0.4 < sd < 5:
+def _warn_if_absurd(z: Floats, pi0: float, mean: float, sd: float) -> None:
+    hollow = np.mean(np.abs(z - mean) < sd / 2) < 0.5 * pi0 * (2 * ndtr(0.5) - 1)
+    if hollow or pi0 > max(1.1, 1 + 4 / np.sqrt(len(z))) or abs(mean) > 2 or not 0.4 < sd < 5:
         warn(
             f"The empirical null (mean {mean:.2g}, sd {sd:.2g}, pi0 {pi0:.2f}) cannot be right: locfdr needs "
             "z-scores of which most are null. Pass those of all tests, or use co.baselines.bh.",

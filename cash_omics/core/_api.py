@@ -92,7 +92,7 @@ def cash(
         small_effect_cost=small_effect_cost,
     )
     fit = _fit_and_warn(read_inputs(x, s, df), settings)
-    if doubt := _absurdity(fit):
+    if fit.converged and (doubt := _absurdity(fit)):
         warn(doubt, DiagnosticWarning)
     return fit
 

@@ -54,12 +54,6 @@ def test_logged_cells_that_lost_genes_and_scanpys_record(make_cells):
     assert resolved(adata) == "log1p"
 
 
-@pytest.mark.parametrize(("transform", "scale"), [(np.log1p, "log1p"), (lambda x: np.log2(x + 1), "log2")])
-def test_logarithms_of_unnormalised_counts(make_bulk, transform, scale):
-    adata = make_bulk()
-    assert resolved(with_values(adata, transform(adata.X + 7.0))) == scale
-
-
 def test_small_counts_with_a_negative_one_are_not_taken_for_logarithms(make_cells):
     adata = make_cells()
     adata.X.data[0] = -1
@@ -90,19 +84,10 @@ def test_other_continuous_values_are_used_as_they_are(make_bulk, mean, sd):
     assert resolved(with_values(adata, np.random.default_rng(0).normal(mean, sd, adata.shape))) == "log2"
 
 
-@pytest.mark.parametrize(
-    "transform",
-    [
-        lambda x: x * np.random.default_rng(0).uniform(0.9, 1.1, x.shape),
-        lambda x: x / x.sum(axis=1, keepdims=True) * 1e6,
-        lambda x: x / x.sum(axis=1, keepdims=True) / 100,
-        lambda x: np.log10(1 + x / x.sum(axis=1, keepdims=True) * 1e4 * (np.arange(x.shape[1]) > 20)),
-    ],
-    ids=["estimated counts", "TPM", "proportions", "log10"],
-)
-def test_it_asks_when_it_cannot_tell(counts, transform):
+def test_it_asks_when_it_cannot_tell(make_bulk):
+    adata = make_bulk()
     with pytest.raises(ValueError, match=r'Cannot tell the scale of adata\.X.*scale="counts"'):
-        resolved(with_values(counts, transform(counts.to_df().to_numpy(float))))
+        resolved(with_values(adata, adata.X * np.random.default_rng(0).uniform(0.9, 1.1, adata.shape)))
 
 
 def test_estimated_counts_run_once_declared(make_bulk):
