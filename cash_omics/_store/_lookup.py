@@ -40,7 +40,9 @@ def only(stored: Stored, group: Label | None, within: Label | None) -> int:
     return found[0]
 
 
-def label_columns(comparisons: Sequence[Comparison], repeats: int = 1) -> dict[str, pd.Series]:
+def label_columns(
+    comparisons: Sequence[Comparison], repeats: int | Sequence[int] = 1
+) -> dict[str, pd.Series]:
     """`group`, `reference` and `within` as columns of text, with None where one does not apply."""
     return {
         name: pd.Series(
@@ -57,6 +59,14 @@ def _levels(labels: Any, planned: Sequence[Comparison], argument: str) -> set[st
         if pd.isna(label):
             continue
         if (level := match_level(label, levels)) is None:
+            other = "within" if argument == "group" else "group"
+            if match_level(label, [getattr(c, other) for c in planned]) is not None:
+                kind = (
+                    "a level of within, not a group"
+                    if other == "within"
+                    else "a group, not a level of within"
+                )
+                raise KeyError(f"{label!r} is {kind}. Pass {other}={label!r}.")
             what = "a tested group" if argument == "group" else "a level of within"
             raise KeyError(not_found(label, levels, what=f"{what} in this result"))
         found.add(level)

@@ -108,16 +108,22 @@ class Stored:
     def columns(self, i: int) -> dict[str, np.ndarray]:
         """The public columns of comparison `i`, in gene order."""
         names = ("tested", *NUMERIC, *FRACTIONS)
-        return {name: self._column(i, name) for name in names if name in self._entry["table"]}
+        return {name: self.column(i, name) for name in names if name in self._entry["table"]}
+
+    def only_in(self, i: int) -> np.ndarray | None:
+        """Per gene "group", "reference" or None; or None if no comparison has a gene on one side only."""
+        if "only_in" not in self._entry["table"]:
+            return None
+        return np.array([None, "group", "reference"], dtype=object)[self.column(i, "only_in")]
 
     def fit(self, i: int) -> CashFit:
         table = self._entry["table"]
         return CashFit(
-            x=self._column(i, "fit_x" if "fit_x" in table else "log2fc"),
-            df=self._column(i, "fit_df" if "fit_df" in table else "df")
+            x=self.column(i, "fit_x" if "fit_x" in table else "log2fc"),
+            df=self.column(i, "fit_df" if "fit_df" in table else "df")
             if self._scalar(i, "uses_df")
             else None,
-            **{name: self._column(i, name) for name in ("s", *POSTERIOR)},
+            **{name: self.column(i, name) for name in ("s", *POSTERIOR)},
             prior=Prior(weights=self._vector(i, "prior_weights"), scales=self._vector(i, "prior_scales")),
             noise=Noise(omega=self._vector(i, "omega"), scale=self._scalar(i, "noise_scale")),
             **{name: self._scalar(i, name) for name in FIT_SCALARS},
@@ -142,7 +148,7 @@ class Stored:
         rows[index[known].astype(np.int64)] = known
         return rows
 
-    def _column(self, i: int, name: str) -> Any:
+    def column(self, i: int, name: str) -> Any:
         return self._entry["table"][name].to_numpy()[i * self._n_genes : (i + 1) * self._n_genes].copy()
 
     def _scalar(self, i: int, name: str) -> Any:

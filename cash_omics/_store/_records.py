@@ -1,5 +1,6 @@
 """What is stored of each comparison."""
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -20,6 +21,11 @@ class Comparison:
     reference: str | None
     """Another level or "rest"; None for a slope or a named contrast."""
     within: str | None = None
+
+    @property
+    def name(self) -> str:
+        """The shortest text that tells the comparisons of one run apart."""
+        return self.group if self.within is None else f"{self.group} in {self.within}"
 
     def __str__(self) -> str:
         contrast = self.group if self.reference is None else f"{self.group} v {self.reference}"
@@ -48,6 +54,19 @@ class Diagnostics:
     """Of the anchored fit's test that no gene changes."""
     anchored_qvalue: Floats = field(default_factory=lambda: np.empty(0))
     """The anchored fit's q-values, ascending, where the residuals contradict a published fit."""
+
+    def __repr__(self) -> str:
+        measured = {
+            "residual degrees of freedom {:g}": self.residual_df,
+            "rms correlation between genes {:.2f}": self.rms_correlation,
+            "factors removed {:d}": self.n_factors or np.nan,
+            "p-value that no gene changes {:.2g}": self.signal_pvalue,
+        }
+        facts = [text.format(value) for text, value in measured.items() if np.isfinite(value)]
+        if self.anchored_qvalue.size:
+            facts.append(f"anchored discoveries at 0.1: {np.sum(self.anchored_qvalue <= 0.1):,}")
+        lines = ["; ".join([f"{self.method} fit", *facts]), *(f"Warning: {x}" for x in self.warnings)]
+        return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
 
 
 @dataclass(frozen=True)

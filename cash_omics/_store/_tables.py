@@ -43,6 +43,10 @@ def table_columns(
     for (name, plain), rows in given.items():
         if not np.array_equal(values := np.stack(rows), columns[plain], equal_nan=True):
             columns[name] = values
+    none = np.zeros(columns["tested"].shape[1], np.int8)
+    only_in = np.stack([none if x.tests.only_in is None else x.tests.only_in for x in results.values()])
+    if only_in.any():
+        columns["only_in"] = only_in.astype(np.int8)
     if fractions is not None:
         columns |= {
             name: np.stack([fractions[c][side] for c in results]) for side, name in enumerate(FRACTIONS)

@@ -65,7 +65,7 @@ def write(
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         # scanpy's readers take "method" for the name of the test.
-        "params": {**params, "method": "cash", "fit_method": params.get("method", "published")},
+        "params": {**params, "method": "cash"},
         "table": table(genes, comparisons, columns),
         **fits(results, contrasts or {}),
         "model": model_entry(model or Model()),
@@ -75,7 +75,11 @@ def write(
     groups = [comparison.group for comparison in comparisons]
     if params.get("groupby") and all(c.within is None and c.reference is not None for c in comparisons):
         if fits_scanpy(groups):
-            entry |= scanpy_slots(genes, groups, columns)
+            shares = None
+            if contrasts and params.get("observations") == "cells":
+                sides = np.array([(contrasts[c].n_group, contrasts[c].n_reference) for c in comparisons])
+                shares = sides[:, 0] / sides.sum(axis=1)
+            entry |= scanpy_slots(genes, groups, columns, shares)
         else:
             notes.append(f"scanpy's readers cannot use this result: they take up to {MAX_GROUPS} groups.")
 

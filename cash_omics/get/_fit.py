@@ -1,10 +1,12 @@
 """What one comparison's fit found."""
 
+from textwrap import indent
+
 from anndata import AnnData
 
 from .._access._labels import Label
 from .._store import Stored
-from .._store._lookup import only
+from .._store._lookup import matching, only
 from .._store._records import Diagnostics
 from ..core import CashFit
 
@@ -40,10 +42,17 @@ def fit(
     return stored.fit(only(stored, group, within))
 
 
+class DiagnosticsByComparison(dict[str, Diagnostics]):
+    """Each comparison's checks, under the name that :func:`wide` gives its row."""
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}\n{indent(repr(checks), '    ')}" for name, checks in self.items())
+
+
 def diagnostics(
     adata: AnnData, group: Label | None = None, *, within: Label | None = None, key: str = "cash"
-) -> Diagnostics:
-    """The checks on one comparison.
+) -> Diagnostics | DiagnosticsByComparison:
+    """The checks on one comparison, or on all. Print the result to read them.
 
     Parameters
     ----------
@@ -56,9 +65,11 @@ def diagnostics(
 
     Returns
     -------
-    A record with `rms_correlation` (between genes), `residual_df`, `n_factors` (removed), `warnings`, and
-    the range of all-null z histograms as `band_edges`, `band_lower` and `band_upper`. What needs residuals
-    is NaN or empty for tests on cells and for results from other tools.
+    A record with `method`, `rms_correlation` (between genes), `residual_df`, `n_factors` (removed),
+    `signal_pvalue` (of an anchored fit's test that no gene changes), `warnings`, and the range of all-null z
+    histograms as `band_edges`, `band_lower` and `band_upper`. What needs residuals is NaN or empty for tests
+    on cells and for results from other tools. Where several comparisons match, a dict of such records by
+    name, such as "stim in B cells".
 
     Examples
     --------
@@ -68,4 +79,5 @@ def diagnostics(
     0
     """
     stored = Stored(adata, key)
-    return stored.diagnostics(only(stored, group, within))
+    found = {stored.comparisons[i].name: stored.diagnostics(i) for i in matching(stored, group, within)}
+    return DiagnosticsByComparison(found) if len(found) > 1 else next(iter(found.values()))

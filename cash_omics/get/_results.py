@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._access._labels import Label, column, in_memory
+from .._access._labels import Label
 from .._store import Stored
+from .._store._genes import Rate, check_rate, ranking, symbols_of
 from .._store._lookup import label_columns, matching
 
 
@@ -18,6 +19,10 @@ def results(
     within: Label | Sequence[Label] | None = None,
     key: str = "cash",
     gene_symbols: str | None = None,
+    rate: Rate = "qvalue",
+    threshold: float | None = None,
+    min_log2fc: float = 0.0,
+    tested: bool | None = None,
 ) -> pd.DataFrame:
     """A row for every gene in every comparison, best first within a comparison.
 
@@ -33,13 +38,21 @@ def results(
         The `key_added` of the analysis.
     gene_symbols
         A `var` column to add as `symbol`. A gene without one keeps its name.
+    rate, threshold
+        Keep only the genes whose `rate` is at most `threshold`, such as 0.1.
+    min_log2fc
+        Keep only the genes whose `log2fc` is at least this large, up or down. The error rates stay those of
+        the uncut list: for rates that hold for large effects, give `min_log2fc` to the analysis.
+    tested
+        True keeps only the tested genes, and False only the others.
 
     Returns
     -------
-    Sorted by `lfdr`, then `lfsr`, then the size of `z`. Effects are group minus reference.
+    Sorted by `lfdr` (by `qvalue` in an anchored fit), then `lfsr`, then the size of `z`.
+    Effects are group minus reference.
 
     `gene`, `group`, `reference`, `within`
-        Text. `within` is None without it, and `reference` is None for a slope.
+        Text. `within` is None without it, and `reference` is None for a slope or a named contrast.
     `tested`
         False for genes that were filtered or masked, or whose test failed. Their statistics are NaN.
     `mean_expr`, `log2fc`, `se`
@@ -51,11 +64,15 @@ def results(
     `lfdr`, `lfsr`
         The probability that the gene has no effect, and that its effect is zero or of the other sign.
     `qvalue`, `svalue`
-        The means of these over all genes that are at least as good.
+        The means of these over all genes that are at least as good. In an anchored fit `qvalue` is the
+        expected share of false calls, estimated as twice the share of wrong signs (a gene without effect
+        counting half), and is never below `pvalue`.
     `posterior_mean`, `posterior_sd`
         The shrunken effect and its uncertainty.
     `pct_nz_group`, `pct_nz_reference`
         Only for tests on cells: the fraction of cells that express the gene.
+    `only_in`
+        Only where some gene has values on one side alone, and so no test: "group" or "reference".
 
     Examples
     --------
@@ -64,31 +81,32 @@ def results(
     >>> table = co.get.results(adata)
     >>> len(table), int((table["padj"] <= 0.1).sum())
     (3051, 883)
+    >>> len(co.get.results(adata, rate="padj", threshold=0.1))
+    883
     """
+    check_rate(rate)
+    if threshold is not None and not 0 <= threshold <= 1:
+        raise ValueError(f"threshold must be between 0 and 1, such as 0.1 for 10%; got {threshold!r}.")
+    if not min_log2fc >= 0:
+        raise ValueError(f"min_log2fc is a size, up or down, so it cannot be {min_log2fc!r}.")
     stored = Stored(adata, key)
     found = matching(stored, group, within)
     names = {"gene": stored.genes.to_numpy(object)}
     if gene_symbols is not None:
-        names["symbol"] = _symbols(adata, stored, gene_symbols)
+        names["symbol"] = symbols_of(adata, stored, gene_symbols)
     parts = []
     for i in found:
         part = names | stored.columns(i)
-        order = np.lexsort((-np.abs(part["z"]), part["lfsr"], part["lfdr"]))
+        if (only_in := stored.only_in(i)) is not None:
+            part["only_in"] = only_in
+        kept = np.ones(len(stored.genes), bool) if tested is None else part["tested"] == tested
+        if threshold is not None:
+            kept &= part[rate] <= threshold
+        if min_log2fc:
+            kept &= np.abs(part["log2fc"]) >= min_log2fc
+        order = ranking(part, stored.diagnostics(i).method)
+        order = order[kept[order]]
         parts.append({name: values[order] for name, values in part.items()})
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    labels = label_columns([stored.comparisons[i] for i in found], len(stored.genes))
+    labels = label_columns([stored.comparisons[i] for i in found], [len(part["gene"]) for part in parts])
     return pd.DataFrame({name: columns.pop(name) for name in names} | labels | columns, copy=False)
-
-
-def _symbols(adata: AnnData, stored: Stored, name: str) -> np.ndarray:
-    var = in_memory(adata.var)
-    tables = [var]
-    if stored.params.get("use_raw") and adata.raw is not None:
-        tables.append(in_memory(adata.raw.var))
-    symbols = stored.genes.to_numpy(object).copy()
-    for table in [table for table in tables if name in table] or [var]:
-        values = column(table, name, argument="gene_symbols", where="adata.var").to_numpy(object)
-        found = np.append(values, np.nan)[stored.rows_in(table)]
-        known = np.array([not pd.isna(symbol) and str(symbol).strip() != "" for symbol in found])
-        symbols[known] = [str(symbol) for symbol in found[known]]
-    return symbols

@@ -1,28 +1,62 @@
 """Plots. Each works from a saved result alone, and draws a panel per comparison."""
 
-from ._calibration import calibration
-from ._diagnostics import diagnostics
-from ._discoveries import discoveries
-from ._ecdf import ecdf
-from ._histograms import pvalue_histogram, z_histogram
-from ._model import noise_terms, omega, prior_cdf
-from ._report import report
-from ._scatter import ma, shrinkage, volcano
-from ._top_genes import top_genes
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._calibration import calibration
+    from ._diagnostics import diagnostics
+    from ._discoveries import discoveries
+    from ._dotplot import dotplot
+    from ._ecdf import ecdf
+    from ._expression import expression
+    from ._heatmap import heatmap
+    from ._histograms import pvalue_histogram, z_histogram
+    from ._model import noise_terms, omega, prior_cdf
+    from ._report import report
+    from ._samples import samples
+    from ._scatter import ma, shrinkage, volcano
+    from ._top_genes import top_genes
 
 __all__ = [
     "calibration",
     "diagnostics",
     "discoveries",
+    "dotplot",
     "ecdf",
+    "expression",
+    "heatmap",
     "ma",
     "noise_terms",
     "omega",
     "prior_cdf",
     "pvalue_histogram",
     "report",
+    "samples",
     "shrinkage",
     "top_genes",
     "volcano",
     "z_histogram",
 ]
+
+_SHARED_MODULES = {
+    "ma": "scatter",
+    "noise_terms": "model",
+    "omega": "model",
+    "prior_cdf": "model",
+    "pvalue_histogram": "histograms",
+    "shrinkage": "scatter",
+    "volcano": "scatter",
+    "z_histogram": "histograms",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that writing a report does not wait for matplotlib.
+    if name in __all__:
+        return getattr(import_module(f"{__name__}._{_SHARED_MODULES.get(name, name)}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,11 +1,12 @@
 """The arguments that the plots share: their documentation and their checks."""
 
 import inspect
+import os
 from collections.abc import Callable
 from numbers import Integral, Real
-from typing import Literal, TypeVar, get_args
+from typing import TypeAlias, TypeVar
 
-Rate = Literal["qvalue", "svalue", "lfdr", "lfsr", "padj", "pvalue"]
+Save: TypeAlias = str | os.PathLike[str] | None
 RATE_NAMES = {
     "qvalue": "q-value",
     "svalue": "s-value",
@@ -24,12 +25,19 @@ group, within
     The comparisons to draw: one label, several, or by default all.
 key
     The `key_added` of the run.""",
+    "stored": """\
+adata
+    An AnnData with a stored result.
+group, within
+    The comparisons to draw: one label, several, or by default all.
+key
+    The `key_added` of the run.""",
     "calls": """\
 rate, threshold
     Genes are coloured where this column of :func:`cash_omics.get.results` is at most `threshold`.
 labels
-    How many of the best coloured genes to name, or a list of the genes to name. Labels never
-    overlap: one that finds no room is left off, and comes back in a larger figure.""",
+    How many of the best coloured genes to name, or a list of the genes to name. Labels keep off the
+    dots and each other: one that finds no room is left off, and comes back in a larger figure.""",
     "symbols": """\
 gene_symbols
     The column of `adata.var` with the names to show.""",
@@ -37,7 +45,9 @@ gene_symbols
 ax
     Where to draw. By default, in a new figure.
 show
-    Whether to show the figure and return None. By default it is shown unless `ax` is given.
+    Whether to show the figure and return None. By default it is shown unless `ax` or `save` is given.
+save
+    A file to write the figure to, such as "plot.png" or "plot.pdf".
 
 Returns
 -------
@@ -54,11 +64,6 @@ def documented(plot: Plot) -> Plot:
     """Fill the `{name}` lines of a docstring."""
     plot.__doc__ = inspect.cleandoc(plot.__doc__ or "").format(**_SHARED_TEXT)
     return plot
-
-
-def check_rate(rate: str) -> None:
-    if rate not in get_args(Rate):
-        raise ValueError(f"rate must be one of {', '.join(get_args(Rate))}; got {rate!r}.")
 
 
 def check_count(value: object, name: str, *, minimum: int) -> None:

@@ -12,10 +12,11 @@ from matplotlib.patches import Patch
 
 from .._access._labels import as_list, match_level
 from .._messages import not_found
-from ._arguments import documented
+from ._arguments import Save, documented
+from ._colours import CASH, CATEGORIES, DARK, GREY
 from ._comparisons import Levels, check_room
 from ._figure import canvas, divide, finish
-from ._style import BLUE, DARK, GUIDE, LEGEND, PALETTE, VERMILION, decorate, headline, plain, wrapped
+from ._style import GUIDE, LEGEND, decorate, headline, plain, wrapped
 
 _COLUMNS = ("pi0", "method", "fdp", "power", "fdr")
 _MAX_ROWS = 50
@@ -29,6 +30,7 @@ def calibration(
     within: Levels = None,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Figure | None:
     """The false discovery proportion (FDP) and power of each method, from :func:`cash_omics.tl.calibrate`.
 
@@ -70,7 +72,7 @@ def calibration(
             figure.legend(handles, names, loc="outside upper center", ncols=6, frameon=False)
         else:
             power.legend(handles, names, loc="upper right", **LEGEND)
-    return finish(figure, ax, show)
+    return finish(figure, ax, show, save)
 
 
 def _by_comparison(frame: pd.DataFrame, group: Levels, within: Levels) -> dict[str, pd.DataFrame]:
@@ -100,8 +102,8 @@ def _by_comparison(frame: pd.DataFrame, group: Levels, within: Levels) -> dict[s
 
 def draw_boxes(ax: Axes, frame: pd.DataFrame, column: str, *, by: str, methods: Sequence[str]) -> list[Patch]:
     """A box per method at each level of `by`. Returns each method's legend handle."""
-    usual = {"cash": VERMILION, "BH": BLUE}
-    others = cycle(colour for colour in PALETTE if colour not in usual.values())
+    usual = {"cash": CASH, "BH": GREY}
+    others = cycle(CATEGORIES)
     colours = {method: usual.get(method) or next(others) for method in methods}
     width, levels = 0.8 / len(methods), []
     for place, (level, part) in enumerate(frame.groupby(by, observed=True)):

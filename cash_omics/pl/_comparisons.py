@@ -1,7 +1,7 @@
 """What a plot draws: the comparisons of a stored result, or a fit on arrays."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TypeAlias
 
@@ -10,13 +10,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy.special import ndtr
 
-from .. import get
-from .._access._labels import Label, as_list
-from .._messages import listing
+from .._access._labels import Label
 from .._store import Stored
+from .._store._genes import ranking, symbols_of
 from .._store._lookup import matching
-from .._store._records import Diagnostics
-from .._typing import Floats, Ints
+from .._store._records import Comparison, Contrast, Diagnostics
+from .._typing import Floats
 from ..core import CashFit
 from ..de import benjamini_hochberg
 
@@ -24,25 +23,95 @@ Source: TypeAlias = AnnData | CashFit
 Levels = Label | Sequence[Label] | None
 
 MAX_COMPARISONS = 100
+_ENOUGH = 3
+"""Samples on a side, and residual degrees of freedom, below which the evidence is called thin."""
 
 
 @dataclass(frozen=True)
 class PlottedComparison:
-    title: str
-    effect_name: str
     fit: CashFit
-    diagnostics: Diagnostics
     results: Callable[[], pd.DataFrame]
+    label: Comparison = field(default_factory=lambda: Comparison("", None))
+    effect_name: str = "Effect"
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    contrast: Contrast = field(default_factory=Contrast)
+    on_cells: bool = False
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The tested genes' rows of `get.results`, with the `name` to show."""
-        table = self.results().dropna(subset="lfdr")
-        return table.assign(name=table.get("symbol", table["gene"]))
+        """The tested genes' results, best first, with the `name` to show. The index is the position."""
+        return self.results().dropna(subset="lfdr")
 
     @property
+    def title(self) -> str:
+        return str(self.label)
+
+    @cached_property
     def z(self) -> Floats:
-        return self.table["z"].to_numpy()
+        """The z-scores that the fit was given. An anchored fit's are not those of the results."""
+        return self.fit.z[~np.isnan(self.fit.lfdr)]
+
+    @property
+    def anchored(self) -> bool:
+        return self.diagnostics.method == "anchored" or self.fit.noise.scale != 1
+
+    @property
+    def pi0(self) -> float:
+        """NaN where the fit does not identify it."""
+        return np.nan if self.anchored else self.fit.pi0
+
+    @property
+    def noise_share(self) -> float:
+        """What the noise density is multiplied by, to be drawn over a histogram."""
+        return 1.0 if self.anchored else self.fit.pi0
+
+    @property
+    def sizes(self) -> str:
+        """Such as "4 v 4 samples"; empty where the sides are unknown."""
+        n, m, unit = self.contrast.n_group, self.contrast.n_reference, "cells" if self.on_cells else "samples"
+        return f"{n:,.0f} v {m:,.0f} {unit}" if np.isfinite(n + m) else ""
+
+    @property
+    def findings(self) -> list[str]:
+        """All that speaks against the result."""
+        found = [] if self.fit.converged else ["The fit did not converge, so its error rates may be off."]
+        contrast = self.contrast
+        if self.on_cells:
+            found.append("Cells are not replicates, so read these rates as a ranking of genes only.")
+        elif any(n < _ENOUGH for n in (contrast.n_group, contrast.n_reference, contrast.residual_df)):
+            df = contrast.residual_df
+            left = f"{df:g} residual degree{'s' * (df != 1)} of freedom" if np.isfinite(df) else ""
+            found.append(
+                f"Thin evidence: {' and '.join(filter(None, [self.sizes, left]))}. One odd sample can make "
+                "or hide a discovery, so confirm these genes on more replicates."
+            )
+        return [*found, *self.diagnostics.warnings]
+
+
+def gene_names(adata: AnnData, stored: Stored, gene_symbols: str | None) -> pd.DataFrame:
+    """Each stored `gene`, and the `name` to show."""
+    genes = stored.genes.to_numpy(object)
+    names = genes if gene_symbols is None else symbols_of(adata, stored, gene_symbols)
+    return pd.DataFrame({"gene": genes, "name": names}, dtype=object)
+
+
+def stored_comparison(stored: Stored, i: int, names: pd.DataFrame) -> PlottedComparison:
+    diagnostics, params = stored.diagnostics(i), stored.params
+
+    def results() -> pd.DataFrame:
+        columns = stored.columns(i)
+        order = ranking(columns, diagnostics.method)[: columns["tested"].sum()]
+        return names.iloc[order].assign(**{name: values[order] for name, values in columns.items()})
+
+    return PlottedComparison(
+        stored.fit(i),
+        results,
+        stored.comparisons[i],
+        r"$\log_2$ fold change" + (" per unit" if params.get("slope") else ""),
+        diagnostics,
+        stored.contrast(i),
+        on_cells=params.get("observations") == "cells",
+    )
 
 
 def select(
@@ -52,25 +121,17 @@ def select(
     if isinstance(source, CashFit):
         if any(argument is not None for argument in (group, within, gene_symbols)):
             raise ValueError("group, within and gene_symbols need an AnnData: a fit is a single comparison.")
-        return [PlottedComparison("", "Effect", source, Diagnostics(), partial(_results_of, source))]
+        return [PlottedComparison(source, partial(_results_of, source))]
     if not isinstance(source, AnnData):
         raise TypeError(
             "Plots take an AnnData annotated by co.tl.cash_de, or the fit that co.cash returns; "
             f"got a {type(source).__name__}."
         )
     stored = Stored(source, key)
-    chosen = [stored.comparisons[i] for i in matching(stored, group, within)]
+    chosen = matching(stored, group, within)
     check_room(len(chosen), MAX_COMPARISONS)
-    return [
-        PlottedComparison(
-            str(each),
-            r"$\log_2$ fold change" + (" per unit" if each.reference is None else ""),
-            get.fit(source, each.group, within=each.within, key=key),
-            get.diagnostics(source, each.group, within=each.within, key=key),
-            partial(get.results, source, each.group, within=each.within, key=key, gene_symbols=gene_symbols),
-        )
-        for each in chosen
-    ]
+    names = gene_names(source, stored, gene_symbols)
+    return [stored_comparison(stored, i, names) for i in chosen]
 
 
 def check_room(n_comparisons: int, limit: int, holder: str = "a figure") -> None:
@@ -84,30 +145,13 @@ def _results_of(fit: CashFit) -> pd.DataFrame:
     table = fit.to_frame().rename(columns={"x": "log2fc"})
     pvalue = 2 * ndtr(-np.abs(table["z"].to_numpy()))
     genes = [str(label) for label in table.index]
-    return table.assign(gene=genes, mean_expr=np.nan, pvalue=pvalue, padj=benjamini_hochberg(pvalue))
+    padj = benjamini_hochberg(pvalue)
+    return table.reset_index(drop=True).assign(
+        gene=genes, name=genes, mean_expr=np.nan, pvalue=pvalue, padj=padj
+    )
 
 
-def best_first(table: pd.DataFrame, rate: str) -> Ints:
-    """Row positions by rising `rate`. The size of z breaks ties, such as among rates of 0."""
-    return np.lexsort((-np.abs(table["z"].to_numpy()), table[rate].to_numpy()))
-
-
-def rows_of(table: pd.DataFrame, names: Sequence[str]) -> Ints:
-    """Row positions of the genes with these names or symbols, in the order of `names`."""
-    place = {name: position for position, name in enumerate(names)}
-    places = np.fmin(*(table[column].map(place).to_numpy(float) for column in ("name", "gene")))
-    return np.argsort(places, kind="stable")[: np.count_nonzero(~np.isnan(places))]
-
-
-def known_genes(comparisons: Sequence[PlottedComparison], names: Iterable[str]) -> list[str]:
-    """`names` as a list, once each is known to be tested in at least one comparison."""
-    wanted = [str(name) for name in as_list(names)]
-    unknown = set(wanted)
-    for comparison in comparisons:
-        unknown = unknown.difference(comparison.table["name"], comparison.table["gene"])
-    if unknown:
-        raise KeyError(
-            f"No tested gene is called {listing(sorted(unknown))}. Check the spelling and the `tested` "
-            "column of co.get.results, or name the column of symbols with gene_symbols=."
-        )
-    return wanted
+def z_limit(z: Floats, coverage: float = 1.0) -> float:
+    """Wide enough for an ordinary study. On cells z reaches hundreds, which would hide the noise."""
+    size = np.abs(z)
+    return float(np.ceil(np.clip(np.quantile(size, coverage), 5, 10 if np.quantile(size, 0.9) < 10 else 20)))

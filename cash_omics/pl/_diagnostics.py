@@ -9,15 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import get
-from ._arguments import check_probability, documented
+from ._arguments import Save, check_probability, documented
+from ._colours import ALERT, DARK, GREY
 from ._comparisons import Levels, PlottedComparison, Source, select
 from ._discoveries import draw_discoveries
 from ._ecdf import ECDF_LEGEND, draw_ecdf
 from ._figure import canvas, divide, finish
 from ._histograms import draw_pvalue_histogram, draw_z_histogram
 from ._model import draw_prior_cdf
-from ._overview import draw_overview, findings_of
-from ._style import DARK, GREY, UPPER_LEFT, UPPER_RIGHT, VERMILION, Style, headline, shortened, wrapped
+from ._overview import draw_overview
+from ._style import UPPER_LEFT, UPPER_RIGHT, Style, headline, shortened, wrapped
 
 _WIDTH = 12.0
 _LINE_HEIGHT = 0.19
@@ -34,11 +35,12 @@ def diagnostics(
     fdr: float = 0.1,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Figure | None:
     """Whether a fit can be trusted: its warnings in plain words, over six views of it.
 
-    For several comparisons it is an overview with a row for each: discoveries beside BH's, pi0, the
-    width of the noise, the correlation between genes and the number of warnings.
+    For several comparisons it is an overview with a row for each: discoveries beside BH's, pi0 (of published
+    fits), the width of the noise, the correlation between genes and the number of warnings.
 
     Parameters
     ----------
@@ -56,7 +58,7 @@ def diagnostics(
     comparisons = select(adata_or_fit, group, within, key)
     notes = get.notes(adata_or_fit, key=key) if isinstance(adata_or_fit, AnnData) else []
     if len(comparisons) == 1:
-        title, verdict = comparisons[0].title or "Fit", _verdict(comparisons[0])
+        title, verdict = comparisons[0].title or "Fit", _verdict(comparisons[0], fdr)
         draw, height = partial(_draw_views, comparison=comparisons[0]), 6.8
     else:
         title, verdict = f"{len(comparisons)} comparisons", _overall_verdict(comparisons)
@@ -71,29 +73,34 @@ def diagnostics(
         figure, grid = divide(whole, 2, 1, height_ratios=[text_height, 0.8 * height])
         _write(figure.add_subplot(grid[0]), title, lines)
         draw(figure.add_subplot(grid[1]), fdr=fdr)
-    return finish(figure, ax, show)
+    return finish(figure, ax, show, save)
 
 
-def _verdict(comparison: PlottedComparison) -> list[tuple[str, str]]:
+def _verdict(comparison: PlottedComparison, fdr: float) -> list[tuple[str, str]]:
     checks = comparison.diagnostics
     facts = [f"{len(comparison.table):,} tested"]
-    if np.isfinite(checks.residual_df):
-        facts.append(f"{checks.residual_df:g} residual degrees of freedom")
+    if comparison.title:
+        facts.insert(0, f"The {checks.method} fit")
+    if comparison.sizes:
+        facts.append(comparison.sizes)
+    if np.isfinite(comparison.contrast.residual_df):
+        facts.append(f"{comparison.contrast.residual_df:g} residual degrees of freedom")
     if np.isfinite(checks.rms_correlation):
         facts.append(f"root-mean-square correlation between genes {checks.rms_correlation:.2f}")
     else:
         facts.append("no residuals, so the correlation between genes is not measured")
     if checks.n_factors:
         facts.append(f"latent factors removed: {checks.n_factors}")
-    warnings = [(f"Warning: {finding}", VERMILION) for finding in findings_of(comparison)]
+    if checks.anchored_qvalue.size:
+        n_anchored = np.sum(checks.anchored_qvalue <= fdr)
+        facts.append(f"the residuals contradict its noise, and the anchored fit calls {n_anchored:,}")
+    warnings = [(f"Warning: {finding}", ALERT) for finding in comparison.findings]
     return [("; ".join(facts) + ".", DARK), *(warnings or [("The fit converged, with no warning.", DARK)])]
 
 
 def _overall_verdict(comparisons: list[PlottedComparison]) -> list[tuple[str, str]]:
-    flagged = sum(bool(findings_of(comparison)) for comparison in comparisons)
-    verdict = (
-        (f"{flagged} with warnings.", VERMILION) if flagged else ("All converged, with no warning.", DARK)
-    )
+    flagged = sum(bool(comparison.findings) for comparison in comparisons)
+    verdict = (f"{flagged} with warnings.", ALERT) if flagged else ("All converged, with no warning.", DARK)
     return [
         verdict,
         ("Choose one with group= or within= for its details.", DARK),

@@ -7,15 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ._arguments import check_probability, documented
+from ._arguments import Save, check_probability, documented
+from ._colours import CASH, CASH_TINT, DARK
 from ._comparisons import Levels, PlottedComparison, Source, select
 from ._figure import draw_each
-from ._style import BLUE, DARK, FITTED, GUIDE, UPPER_LEFT, decorate
+from ._style import FITTED, GUIDE, UPPER_LEFT, decorate
 
 _CURVES = (
     ("qvalue", FITTED | {"label": "cash, q-value"}),
-    ("svalue", {"color": DARK, "linestyle": "-.", "linewidth": 0.9, "label": "cash, s-value"}),
-    ("padj", {"color": BLUE, "linestyle": "--", "linewidth": 1.5, "label": "BH"}),
+    ("svalue", {"color": CASH, "linestyle": "-.", "linewidth": 0.9, "label": "cash, s-value"}),
+    ("padj", {"color": DARK, "linestyle": "--", "linewidth": 1.5, "label": "BH"}),
 )
 
 
@@ -29,6 +30,7 @@ def discoveries(
     fdr: float = 0.1,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Axes | Figure | None:
     """The number of discoveries against the threshold: by q-value, by s-value and by Benjamini-Hochberg.
 
@@ -46,7 +48,9 @@ def discoveries(
     """
     check_probability(fdr, "fdr")
     draw = partial(draw_discoveries, fdr=fdr)
-    return draw_each(select(adata_or_fit, group, within, key), draw, legend=UPPER_LEFT, ax=ax, show=show)
+    return draw_each(
+        select(adata_or_fit, group, within, key), draw, legend=UPPER_LEFT, ax=ax, show=show, save=save
+    )
 
 
 def draw_discoveries(ax: Axes, comparison: PlottedComparison, *, fdr: float) -> str:
@@ -56,8 +60,12 @@ def draw_discoveries(ax: Axes, comparison: PlottedComparison, *, fdr: float) -> 
         counts = np.searchsorted(np.sort(table[rate]), thresholds, side="right")
         ax.plot(thresholds, counts, **style)
         most = max(most, counts[-1])
+    if (anchored := comparison.diagnostics.anchored_qvalue).size:
+        counts = np.searchsorted(anchored, thresholds, side="right")
+        ax.plot(thresholds, counts, color=CASH_TINT, linewidth=1.8, label="Anchored fit")
+        most = max(most, counts[-1])
     ax.axvline(fdr, **GUIDE)
-    ax.set(xlim=(0, thresholds[-1]), ylim=(-0.02 * most, 1.3 * most))
+    ax.set(xlim=(0, thresholds[-1]), ylim=(-0.02 * most, 1.4 * most))
     ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     decorate(ax, xlabel="Threshold", ylabel="Discoveries")

@@ -9,11 +9,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from scipy.special import ndtr
 
 from .._typing import Floats
-from ._arguments import documented
-from ._comparisons import Levels, PlottedComparison, Source, select
+from ._arguments import Save, documented
+from ._colours import CASH, LIGHT
+from ._comparisons import Levels, PlottedComparison, Source, select, z_limit
 from ._figure import draw_each
-from ._histograms import z_limit
-from ._style import BLUE, THEORETICAL, UPPER_RIGHT, VERMILION, decorate
+from ._style import THEORETICAL, UPPER_RIGHT, decorate
 
 ECDF_LEGEND = UPPER_RIGHT | {"bbox_to_anchor": (1, 0.92)}
 _TAIL_STARTS = 2.0
@@ -28,6 +28,7 @@ def ecdf(
     key: str = "cash",
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Axes | Figure | None:
     """The empirical CDF of the z-scores against N(0, 1) and the fitted noise, with a panel for each tail.
 
@@ -45,7 +46,7 @@ def ecdf(
     >>> ax = co.pl.ecdf(adata, show=False)
     """
     comparisons = select(adata_or_fit, group, within, key)
-    return draw_each(comparisons, draw_ecdf, legend=ECDF_LEGEND, ax=ax, show=show, height=4.2)
+    return draw_each(comparisons, draw_ecdf, legend=ECDF_LEGEND, ax=ax, show=show, save=save, height=4.2)
 
 
 def draw_ecdf(ax: Axes, comparison: PlottedComparison) -> str:
@@ -55,10 +56,10 @@ def draw_ecdf(ax: Axes, comparison: PlottedComparison) -> str:
     def curves(panel: Axes, start: float, stop: float, transform: Callable[[Floats], Floats]) -> None:
         grid = np.linspace(start, stop, 600)
         observed = np.searchsorted(z, grid, side="right") / len(z)
-        panel.plot(grid, transform(observed), color=BLUE, linewidth=2.6, alpha=0.8, label="Observed")
+        panel.plot(grid, transform(observed), color=LIGHT, linewidth=3.2, label="Observed")
         panel.plot(grid, transform(ndtr(grid)), **THEORETICAL, label="N(0, 1)")
         noise = transform(comparison.fit.null_cdf(grid))
-        panel.plot(grid, noise, color=VERMILION, linewidth=1.3, label="Fitted noise")
+        panel.plot(grid, noise, color=CASH, linewidth=1.3, label="Fitted noise")
         panel.set_xlim(start, stop)
 
     # A margin on both sides keeps the two corners free for the tails.

@@ -1,9 +1,12 @@
 """Figures: one panel or a grid of them, shown or returned."""
 
+import io
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
@@ -11,7 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpecBase
 
+from ._arguments import Save
 from ._comparisons import PlottedComparison, check_room
+from ._files import write_whole
 from ._style import Style, headline, wrapped
 
 Drawn = TypeVar("Drawn", Axes, Figure)
@@ -24,6 +29,7 @@ def draw_each(
     legend: Style,
     ax: Axes | None,
     show: bool | None,
+    save: Save,
     height: float = 3.7,
 ) -> Axes | Figure | None:
     """One panel per comparison. `draw` returns the note that goes under the panel's title."""
@@ -31,13 +37,12 @@ def draw_each(
         with canvas(ax, 5.2, height) as whole:
             headline(whole, wrapped(comparisons[0].title, 52, 3), draw(whole, comparisons[0]))
             whole.legend(**legend)
-        return finish(whole, ax, show)
+        return finish(whole, ax, show, save)
 
     if ax is not None:
         check_room(len(comparisons), 1, "`ax`")
-    n_columns = len(comparisons) if len(comparisons) <= 3 else min(math.ceil(len(comparisons) ** 0.5), 5)
-    n_rows = math.ceil(len(comparisons) / n_columns)
-    with canvas(None, 3.5 * n_columns, (height - 0.7) * n_rows + 0.4) as whole:
+    n_rows, n_columns = grid_shape(len(comparisons))
+    with canvas(None, 3.7 * n_columns, (height - 0.5) * n_rows + 0.4) as whole:
         figure, grid = divide(whole, n_rows, n_columns)
         entries: dict[str, Any] = {}
         for place, comparison in enumerate(comparisons):
@@ -45,10 +50,6 @@ def draw_each(
             headline(panel, wrapped(comparison.title, 32, 3), draw(panel, comparison))
             handles, labels = panel.get_legend_handles_labels()
             entries.update(zip(labels, handles, strict=True))
-            if place % n_columns:
-                panel.set_ylabel("")
-            if place + n_columns < len(comparisons):
-                panel.set_xlabel("")
         figure.legend(
             entries.values(),
             entries.keys(),
@@ -57,7 +58,12 @@ def draw_each(
             markerscale=legend.get("markerscale"),
             frameon=False,
         )
-    return finish(figure, ax, show)
+    return finish(figure, ax, show, save)
+
+
+def grid_shape(n_panels: int) -> tuple[int, int]:
+    n_columns = n_panels if n_panels <= 3 else min(math.ceil(n_panels**0.5), 5)
+    return math.ceil(n_panels / n_columns), n_columns
 
 
 @contextmanager
@@ -90,11 +96,29 @@ def divide(ax: Axes, n_rows: int, n_columns: int, **ratios: Any) -> tuple[Figure
     return figure, place.subgridspec(n_rows, n_columns, **gaps | ratios)
 
 
-def finish(drawn: Drawn, ax: Axes | None, show: bool | None) -> Drawn | None:
-    """Show the figure, or return what was drawn. By default only a figure of our own is shown."""
+def _save(figure: Any, path: Any) -> None:
+    formats = figure.canvas.get_supported_filetypes()
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix[1:].lower() not in formats:
+        raise ValueError(f"save must be a file name that ends in .png, .pdf, .svg or the like; got {path!r}.")
+    chosen = plt.rcParams["savefig.dpi"]
+    content = io.BytesIO()
+    figure.savefig(content, format=Path(path).suffix[1:].lower(), dpi=200 if chosen == "figure" else chosen)
+    write_whole(Path(path).expanduser(), content.getvalue())
+
+
+def finish(drawn: Drawn, ax: Axes | None, show: bool | None, save: Save) -> Drawn | None:
+    """Show the figure, or return what was drawn. By default only an unsaved figure of our own is shown."""
+    if save is not None:
+        figure = drawn.get_figure(root=True)
+        try:
+            _save(figure, save)
+        except BaseException:
+            if ax is None:
+                plt.close(figure)
+            raise
     if show is None:
         scanpy = sys.modules.get("scanpy")
-        show = ax is None and (scanpy is None or scanpy.settings.autoshow)
+        show = ax is None and save is None and (scanpy is None or scanpy.settings.autoshow)
     if not show:
         return drawn
     plt.show()

@@ -6,18 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.special import ndtri
-from scipy.stats import norm
+from scipy.special import ndtr, ndtri
 
-from .. import baselines
-from .._typing import Floats
 from .._warnings import DataWarning, warn
-from ._arguments import check_count, check_positive, documented
-from ._comparisons import Levels, PlottedComparison, Source, select
+from ..core._basis import normal_pdf
+from ._arguments import Save, check_count, check_positive, documented
+from ._colours import CASH_TINT, CATEGORIES, LIGHT
+from ._comparisons import Levels, PlottedComparison, Source, select, z_limit
 from ._figure import draw_each
-from ._style import FITTED, GREEN, LIGHT, SKY, THEORETICAL, UPPER_LEFT, UPPER_RIGHT, Style, decorate
-
-NOISE_LABEL = r"Fitted noise $\times\ \pi_0$"
+from ._style import FITTED, THEORETICAL, UPPER_LEFT, UPPER_RIGHT, Style, decorate
 
 
 @documented
@@ -34,10 +31,12 @@ def z_histogram(
     max_z: float | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Axes | Figure | None:
     """The z-scores, with N(0, 1) and the fitted noise density scaled by pi0.
 
-    What rises above the fitted noise is what the model takes for signal.
+    What rises above the fitted noise is what the model takes for signal. An anchored fit does not identify
+    pi0, so its noise is drawn whole, over the z-scores of the test that it was given.
 
     Parameters
     ----------
@@ -67,7 +66,9 @@ def z_histogram(
     draw = partial(
         draw_z_histogram, log=log, band=band, empirical_null=empirical_null, bins=bins, max_z=max_z
     )
-    return draw_each(select(adata_or_fit, group, within, key), draw, legend=UPPER_LEFT, ax=ax, show=show)
+    return draw_each(
+        select(adata_or_fit, group, within, key), draw, legend=UPPER_LEFT, ax=ax, show=show, save=save
+    )
 
 
 def draw_z_histogram(
@@ -92,20 +93,24 @@ def draw_z_histogram(
         centres = (diagnostics.band_edges[1:] + diagnostics.band_edges[:-1]) / 2
         lower, upper = diagnostics.band_lower, diagnostics.band_upper
         ax.fill_between(
-            centres, lower, upper, color=SKY, alpha=0.35, lw=0, zorder=1.5, label="Correlation alone"
+            centres, lower, upper, color=CASH_TINT, alpha=0.5, lw=0, zorder=1.5, label="Correlation alone"
         )
         peaks.append(upper.max())
 
     grid = np.linspace(-limit, limit, 801)
-    curves = [(norm.pdf(grid), THEORETICAL, "N(0, 1)"), (fit.pi0 * fit.null_pdf(grid), FITTED, NOISE_LABEL)]
+    noise = comparison.noise_share * fit.null_pdf(grid)
+    curves = [(normal_pdf(grid), THEORETICAL, "N(0, 1)"), (noise, FITTED, _noise_label(comparison))]
     if empirical_null:
+        from .. import baselines
+
         try:
             null = baselines.locfdr(z)
         except ValueError as error:
             warn(f"The empirical null of {comparison.title or 'the fit'} is not drawn. {error}", DataWarning)
         else:
-            style: Style = {"color": GREEN, "linestyle": "-.", "linewidth": 1.5}
-            curves.append((null.pi0 * norm.pdf(grid, null.mean, null.sd), style, "Empirical null"))
+            style: Style = {"color": CATEGORIES[0], "linestyle": "-.", "linewidth": 1.5}
+            density = null.pi0 * normal_pdf((grid - null.mean) / null.sd) / null.sd
+            curves.append((density, style, "Empirical null"))
     for density, style, label in curves:
         ax.plot(grid, density, **style, label=label)
         peaks.append(density.max())
@@ -120,13 +125,12 @@ def draw_z_histogram(
     decorate(ax, xlabel="z", ylabel="Density")
     outside = len(z) - counts.sum()
     extent = f"{outside:,} beyond ±{limit:.3g}" if outside else f"n = {len(z):,}"
-    return rf"$\pi_0$ = {fit.pi0:.2f}, noise sd {fit.noise.sd:.2f}, {extent}"
+    start = "Noise" if comparison.anchored else rf"$\pi_0$ = {fit.pi0:.2f}, noise"
+    return f"{start} sd {fit.noise.sd:.2f}, {extent}"
 
 
-def z_limit(z: Floats, coverage: float = 1.0) -> float:
-    """Wide enough for an ordinary study. On cells z reaches hundreds, which would hide the noise."""
-    size = np.abs(z)
-    return float(np.ceil(np.clip(np.quantile(size, coverage), 5, 10 if np.quantile(size, 0.9) < 10 else 20)))
+def _noise_label(comparison: PlottedComparison) -> str:
+    return "Fitted noise" if comparison.anchored else r"Fitted noise $\times\ \pi_0$"
 
 
 @documented
@@ -139,6 +143,7 @@ def pvalue_histogram(
     bins: int = 40,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Axes | Figure | None:
     """The two-sided p-values, with the uniform density and what the fitted noise gives, scaled by pi0.
 
@@ -158,17 +163,26 @@ def pvalue_histogram(
     """
     check_count(bins, "bins", minimum=1)
     draw = partial(draw_pvalue_histogram, bins=bins)
-    return draw_each(select(adata_or_fit, group, within, key), draw, legend=UPPER_RIGHT, ax=ax, show=show)
+    return draw_each(
+        select(adata_or_fit, group, within, key), draw, legend=UPPER_RIGHT, ax=ax, show=show, save=save
+    )
 
 
 def draw_pvalue_histogram(ax: Axes, comparison: PlottedComparison, *, bins: int = 40) -> str:
-    fit, p = comparison.fit, comparison.table["pvalue"].to_numpy()
+    fit, p = comparison.fit, 2 * ndtr(-np.abs(comparison.z))
     density, edges = np.histogram(p, bins, (0, 1), density=True)
     lower = ndtri(edges[1:] / 2)
     noise = bins * np.diff(fit.null_cdf(lower) + 1 - fit.null_cdf(-lower), prepend=0)
     ax.stairs(density, edges, fill=True, color=LIGHT, label="Observed")
     ax.axhline(1, **THEORETICAL, label="Uniform")
-    ax.stairs(fit.pi0 * noise, edges, baseline=None, **FITTED, label=NOISE_LABEL, zorder=3)
+    ax.stairs(
+        comparison.noise_share * noise,
+        edges,
+        baseline=None,
+        **FITTED,
+        label=_noise_label(comparison),
+        zorder=3,
+    )
     ax.set(xlim=(0, 1), ylim=(0, max(1.05 * density.max(), 1.5 * density[bins // 2 :].max())))
     decorate(ax, xlabel="p-value", ylabel="Density")
     return f"{np.mean(p < 0.05):.1%} below 0.05"

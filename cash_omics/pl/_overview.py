@@ -6,21 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from ._colours import ALERT, CASH, DARK, LIGHT
 from ._comparisons import PlottedComparison
 from ._figure import divide
-from ._style import BLUE, DARK, GUIDE, LEGEND, LIGHT, VERMILION, Style, decorate, shortened
-
-
-def findings_of(comparison: PlottedComparison) -> list[str]:
-    """All that speaks against a fit."""
-    unconverged = [] if comparison.fit.converged else ["The fit did not converge, so its rates may be off."]
-    return [*unconverged, *comparison.diagnostics.warnings]
+from ._style import GUIDE, LEGEND, Style, decorate, shortened
 
 
 def draw_overview(ax: Axes, *, comparisons: Sequence[PlottedComparison], fdr: float) -> None:
     rows = np.arange(len(comparisons))
     measures = {
-        r"Share of null genes, $\pi_0$": ([each.fit.pi0 for each in comparisons], 1.0),
+        r"Share of null genes, $\pi_0$": ([each.pi0 for each in comparisons], 1.0),
         "Noise sd": ([each.fit.noise.sd for each in comparisons], 1.0),
         "RMS gene correlation": ([each.diagnostics.rms_correlation for each in comparisons], 0.0),
     }
@@ -30,8 +25,8 @@ def draw_overview(ax: Axes, *, comparisons: Sequence[PlottedComparison], fdr: fl
 
     cash, bh = (np.array([(each.table[q] <= fdr).sum() for each in comparisons]) for q in ("qvalue", "padj"))
     calls.hlines(rows, cash, bh, color=LIGHT, linewidth=1.5)
-    calls.plot(bh, rows, "s", color=BLUE, markerfacecolor="white", markersize=7, label="BH")
-    calls.plot(cash, rows, "o", color=VERMILION, markersize=5, label="cash")
+    calls.plot(bh, rows, "s", color=DARK, markerfacecolor="white", markersize=7, label="BH")
+    calls.plot(cash, rows, "o", color=CASH, markersize=5, label="cash")
     calls.set_xscale("symlog", linthresh=1, linscale=0.4)
     calls.set_xlim(-0.4, 1.5 * max(cash.max(), bh.max(), 10))
     calls.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
@@ -47,8 +42,8 @@ def draw_overview(ax: Axes, *, comparisons: Sequence[PlottedComparison], fdr: fl
         decorate(panel, xlabel=name, ylabel="")
 
     for row, comparison in enumerate(comparisons):
-        count = len(findings_of(comparison))
-        style: Style = {"color": VERMILION, "fontweight": "bold"} if count else {"color": DARK}
+        count = len(comparison.findings)
+        style: Style = {"color": ALERT, "fontweight": "bold"} if count else {"color": DARK}
         warnings.text(0.5, row, str(count), ha="center", va="center", fontsize="small", **style)
     warnings.set(xticks=[], frame_on=False, xlabel="Warnings")
 

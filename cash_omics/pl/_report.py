@@ -3,26 +3,35 @@
 import math
 import os
 import platform
-import uuid
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from anndata import AnnData
 
-from .. import get
 from .._parallel import parallel_map
-from .._store._records import Comparison
+from .._store import Stored
 from .._version import __version__
+from . import _colours
 from . import _report_genes as genes
 from ._arguments import check_probability
-from ._report_figures import pictures
+from ._comparisons import gene_names, stored_comparison
+from ._files import write_whole
+from ._report_comparison import facts, packed_figures
+from ._report_packing import packed_json
+from ._report_samples import describe
+from ._sample_structure import OUTLYING
+from ._strata import Stratum, why_no_samples
 
-MAX_ILLUSTRATED = 40
+MAX_ILLUSTRATED = None
 MAX_ROWS = 2_000_000
+MAX_VALUES = 8_000_000
+"""Of expression, genes x samples."""
 
-_LIBRARIES = ("anndata", "numpy", "scipy", "pandas", "statsmodels", "numba", "clarabel", "matplotlib")
+_LIBRARIES = ("anndata", "numpy", "scipy", "pandas", "statsmodels", "numba", "clarabel")
 
 
 def report(
@@ -35,10 +44,10 @@ def report(
     title: str = "Differential expression",
     notes: str | Sequence[str] = (),
 ) -> Path:
-    """Write an HTML page with the discoveries, diagnostics, gene table, parameters and versions.
+    """Write an HTML page with the design, the samples, the discoveries and each gene's expression.
 
-    The page is one file that loads nothing from elsewhere. The first 40 comparisons get figures. If there
-    are over 2 million genes x comparisons, the table keeps each comparison's best genes, and says so.
+    The page is one file that loads nothing from elsewhere. Over 2 million tested genes x comparisons, or 8
+    million genes x samples, it keeps the best genes, and says so.
 
     Parameters
     ----------
@@ -70,33 +79,65 @@ def report(
     >>> co.pl.report(adata, f"{tempfile.mkdtemp()}/golub.html", title="AML against ALL").name
     'golub.html'
     """
-    import jinja2
-
     check_probability(fdr, "fdr")
     path = Path(path).expanduser()
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"path must name an .html file; got {str(path)!r}.")
-    summary = get.summary(adata, key=key, fdr=fdr).to_dict("records")
-    first = {"group": summary[0]["group"], "within": summary[0]["within"], "key": key}
-    every_gene = genes.name_table(get.results(adata, **first, gene_symbols=gene_symbols))
-    names, n_rows = every_gene.unique(), min(len(every_gene), MAX_ROWS // len(summary))
+    stored = Stored(adata, key)
+    params, names, has_symbols = (
+        stored.params,
+        gene_names(adata, stored, gene_symbols),
+        gene_symbols is not None,
+    )
+    levels = dict.fromkeys(comparison.within for comparison in stored.comparisons)
+    strata = [Stratum(name, found, stored) for name in levels if (found := stored.samples(name)) is not None]
+    best_rank = {stratum.name: np.full(len(names), np.inf) for stratum in strata}
 
-    def section(position: int) -> dict[str, Any]:
-        row = summary[position]
-        which = {"group": row["group"], "within": row["within"], "key": key}
-        results = get.results(adata, **which, gene_symbols=gene_symbols)
-        called = results["log2fc"][results["qvalue"] <= fdr]
-        unconverged = [] if row["converged"] else ["The fit did not converge, so its error rates may be off."]
-        illustrated = position < MAX_ILLUSTRATED
-        return row | {
-            "name": str(Comparison(row["group"], row["reference"], row["within"])),
-            "n_up": int((called > 0).sum()),
-            "n_down": int((called < 0).sum()),
-            "warnings": [*unconverged, *get.diagnostics(adata, **which).warnings],
-            "pictures": pictures(adata, which, fdr=fdr, gene_symbols=gene_symbols) if illustrated else [],
-            "rows": genes.packed_rows(results.head(n_rows), names, fdr),
-            "first_page": genes.first_page(results, fdr) if position == 0 else [],
+    def section(i: int) -> dict[str, Any]:
+        comparison = stored_comparison(stored, i, names)
+        table, within = comparison.table, comparison.label.within
+        if within in best_rank:
+            np.minimum.at(best_rank[within], table.index.to_numpy(), np.arange(len(table)))
+        shown = table.head(MAX_ROWS // len(stored.comparisons))
+        return facts(comparison, fdr, slope=bool(params.get("slope"))) | {
+            "stratum": list(best_rank).index(within) if within in best_rank else -1,
+            "n_rows": len(shown),
+            "only_in": _on_one_side(stored.only_in(i), names["name"]),
+            "rows": genes.packed_rows(shown, fdr),
+            "figures": packed_figures(comparison, fdr),
+            "first_page": genes.first_page(table, fdr, has_symbols=has_symbols) if i == 0 else [],
         }
+
+    sections = parallel_map(section, range(len(stored.comparisons)), n_jobs=1, progress="Report")
+    page = _template().render(
+        title=title,
+        fdr=fdr,
+        notes=[*([notes] if isinstance(notes, str) else notes), *stored.notes],
+        model=stored.model,
+        sections=sections,
+        strata=[describe(each, best_rank[each.name], MAX_VALUES // len(strata)) for each in strata],
+        no_samples=why_no_samples(stored),
+        outlying=OUTLYING,
+        skipped=[(str(comparison), reason) for comparison, reason in stored.skipped.items()],
+        columns=genes.COLUMNS,
+        page_rows=genes.PAGE_ROWS,
+        has_symbols=has_symbols,
+        names=packed_json([names[column].tolist() for column in ["gene", "name"][: 1 + has_symbols]]),
+        colours=_colours,
+        versions=_versions(params.pop("package_version")),
+        params={name: value for name, value in params.items() if value not in (None, [], {})},
+    )
+    write_whole(path, page.encode(errors="replace"))
+    return path
+
+
+def _on_one_side(only_in: np.ndarray | None, names: pd.Series) -> dict[str, list[str]]:
+    sides = () if only_in is None else ("group", "reference")
+    return {side: found for side in sides if (found := names[only_in == side].tolist())}
+
+
+def _template() -> Any:
+    import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
@@ -105,29 +146,9 @@ def report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["count"] = "{:,}".format
+    environment.filters |= {"count": "{:,}".format, "percent": "{:.0%}".format}
     environment.tests["known"] = math.isfinite
-    params = get.params(adata, key=key)
-    page = environment.get_template("report.html").render(
-        title=title,
-        fdr=fdr,
-        notes=[*([notes] if isinstance(notes, str) else notes), *get.notes(adata, key=key)],
-        sections=parallel_map(section, range(len(summary)), n_jobs=1, progress="Report"),
-        skipped=[
-            (str(Comparison(row.group, row.reference, row.within)), row.reason)
-            for row in get.skipped(adata, key=key).itertuples()
-        ],
-        columns=genes.COLUMNS,
-        page_rows=genes.PAGE_ROWS,
-        has_symbols=gene_symbols is not None,
-        names=genes.packed_names(names),
-        n_genes=len(every_gene),
-        n_rows=n_rows,
-        versions=_versions(params.pop("package_version")),
-        params={name: value for name, value in params.items() if value not in (None, [])},
-    )
-    _write_whole(path, page)
-    return path
+    return environment.get_template("report.html")
 
 
 def _versions(analysed_with: str) -> dict[str, str]:
@@ -137,13 +158,3 @@ def _versions(analysed_with: str) -> dict[str, str]:
         "Python": platform.python_version(),
         **{name: metadata.version(name) for name in _LIBRARIES},
     }
-
-
-def _write_whole(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        partial.write_text(text, encoding="utf-8", errors="replace")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

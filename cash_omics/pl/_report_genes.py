@@ -1,20 +1,19 @@
-"""The report's gene table, packed so that millions of rows fit in a page."""
+"""The report's gene table."""
 
-import base64
-import gzip
-import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ._report_packing import decimal_codes, packed_columns
+
 # Per column of get.results: its heading, and what it means.
 COLUMNS = {
     "mean_expr": ("Mean", "Mean expression, on the log2 scale."),
-    "log2fc": ("log2 FC", "The estimated effect: group minus reference, or the change per unit of a trend."),
+    "log2fc": ("log2 FC", "The estimated effect: group minus reference, a contrast, or a change per unit."),
     "posterior_mean": ("Shrunken", "The effect after shrinkage, which pulls noisy estimates towards 0."),
-    "qvalue": ("q-value", "The expected share of unchanged genes in the list that ends at this gene."),
-    "lfdr": ("lfdr", "The probability that this gene is unchanged."),
+    "qvalue": ("q-value", "The expected share of false calls in the list that ends at this gene."),
+    "lfdr": ("lfdr", "The probability that this gene is unchanged. In an anchored fit, read lfsr instead."),
     "lfsr": ("lfsr", "The probability that this gene is unchanged, or changes the other way."),
     "svalue": ("s-value", "The expected share of such errors of sign in the list that ends at this gene."),
     "pvalue": ("p-value", "The gene's own test, with no allowance for testing many genes."),
@@ -23,38 +22,18 @@ COLUMNS = {
 PAGE_ROWS = 25
 
 
-def first_page(results: pd.DataFrame, fdr: float) -> list[dict[str, Any]]:
+def first_page(table: pd.DataFrame, fdr: float, *, has_symbols: bool) -> list[dict[str, Any]]:
     """The best genes as plain rows, for viewers that run no scripts."""
     return [
         {
-            "names": [row[name] for name in ("gene", "symbol") if name in row],
+            "names": [row["gene"], row["name"]][: 1 + has_symbols],
             "cells": ["" if np.isnan(row[name]) else f"{row[name]:.3g}" for name in COLUMNS],
             "called": row["qvalue"] <= fdr,
         }
-        for row in results.head(PAGE_ROWS).to_dict("records")
+        for row in table.head(PAGE_ROWS).to_dict("records")
     ]
 
 
-def name_table(results: pd.DataFrame) -> pd.MultiIndex:
-    """Each gene, with its symbol if there is one."""
-    return pd.MultiIndex.from_frame(results.filter(["gene", "symbol"]))
-
-
-def packed_names(names: pd.MultiIndex) -> str:
-    return _packed(json.dumps(names.tolist()))
-
-
-def packed_rows(results: pd.DataFrame, names: pd.MultiIndex, fdr: float) -> str:
-    """A line for each column: the genes' positions in `names`, their calls, and the tested genes' values."""
-    results = results.sort_values("tested", ascending=False, kind="stable")
-    tested = results[results["tested"]]
-    lines = [
-        ",".join(map(str, names.get_indexer(name_table(results)).tolist())),
-        ",".join(np.where(tested["qvalue"] <= fdr, "1", "0")),
-        *(",".join(map("{:.3g}".format, tested[name].tolist())) for name in COLUMNS),
-    ]
-    return _packed("\n".join(lines))
-
-
-def _packed(text: str) -> str:
-    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
+def packed_rows(table: pd.DataFrame, fdr: float) -> str:
+    """The genes' positions, their calls (which rounding must not change), and their values."""
+    return packed_columns([table.index, table["qvalue"] <= fdr, *(decimal_codes(table[x]) for x in COLUMNS)])

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ._arguments import RATE_NAMES, Rate, documented
+from .._store._genes import Rate
+from ._arguments import RATE_NAMES, Save, documented
 from ._calls import Calls
 from ._comparisons import Levels, PlottedComparison, Source, select
 from ._figure import draw_each
@@ -25,9 +26,11 @@ def volcano(
     rate: Rate = "qvalue",
     threshold: float = 0.1,
     labels: int | Sequence[str] = 10,
+    min_log2fc: float = 0.0,
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Axes | Figure | None:
     """Each gene's effect against -log10 of its error rate.
 
@@ -37,6 +40,9 @@ def volcano(
     ----------
     {source}
     {calls}
+    min_log2fc
+        Colour only the genes whose estimate is at least this large. The error rates stay those of the
+        uncut list: for rates that hold for large effects, give `min_log2fc` to the analysis.
     {symbols}
     {output}
 
@@ -46,7 +52,7 @@ def volcano(
     >>> ax = co.pl.volcano(adata, rate="lfsr", threshold=0.05, labels=["M27891_at"], show=False)
     """
     comparisons = select(adata_or_fit, group, within, key, gene_symbols)
-    calls = Calls.checked(comparisons, rate, threshold, labels)
+    calls = Calls.checked(comparisons, rate, threshold, labels, min_log2fc)
 
     def draw(ax: Axes, comparison: PlottedComparison) -> str:
         table = comparison.table
@@ -55,13 +61,15 @@ def volcano(
         heights = -np.log10(np.where(zero, 1, rates))
         heights[zero] = 1.08 * max(heights.max(), line, 1)
         ax.axhline(line, **GUIDE)
-        note = calls.scatter(ax, table, effects, heights, off_scale=zero)
-        top, width = max(heights.max(), line, 1), np.abs(effects).max() or 1.0
+        for cut in (-min_log2fc, min_log2fc) if min_log2fc else ():
+            ax.axvline(cut, **GUIDE)
+        note = calls.scatter(ax, comparison, effects, heights, off_scale=zero)
+        top, width = max(heights.max(), line, 1), max(np.abs(effects).max(), min_log2fc) or 1.0
         ax.set(xlim=(-1.15 * width, 1.15 * width), ylim=(-0.02 * top, 1.2 * top))
         decorate(ax, xlabel=comparison.effect_name, ylabel=rf"$-\log_{{10}}$ {RATE_NAMES[rate]}")
         return note
 
-    return draw_each(comparisons, draw, legend=_LEGEND, ax=ax, show=show, height=4.2)
+    return draw_each(comparisons, draw, legend=_LEGEND, ax=ax, show=show, save=save, height=4.2)
 
 
 @documented
@@ -77,6 +85,7 @@ def ma(
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Axes | Figure | None:
     """Each gene's effect against its mean expression, which a fit on arrays does not have.
 
@@ -96,15 +105,15 @@ def ma(
     calls = Calls.checked(comparisons, rate, threshold, labels)
 
     def draw(ax: Axes, comparison: PlottedComparison) -> str:
-        table = comparison.table.dropna(subset="mean_expr")
-        if table.empty:
+        table = comparison.table
+        if table["mean_expr"].isna().all():
             raise ValueError("This result has no mean expression for an MA plot. Try volcano or shrinkage.")
         ax.axhline(0, **GUIDE)
         ax.margins(y=0.14)
         decorate(ax, xlabel="Mean expression", ylabel=comparison.effect_name)
-        return calls.scatter(ax, table, table["mean_expr"].to_numpy(), table["log2fc"].to_numpy())
+        return calls.scatter(ax, comparison, table["mean_expr"].to_numpy(), table["log2fc"].to_numpy())
 
-    return draw_each(comparisons, draw, legend=_LEGEND, ax=ax, show=show)
+    return draw_each(comparisons, draw, legend=_LEGEND, ax=ax, show=show, save=save)
 
 
 @documented
@@ -120,6 +129,7 @@ def shrinkage(
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Axes | Figure | None:
     """Each gene's raw effect against its posterior mean. Noisy estimates fall from the diagonal towards 0.
 
@@ -145,6 +155,6 @@ def shrinkage(
         ax.axline((0, 0), (limit, limit), **GUIDE)
         ax.set(xlim=(-limit, limit), ylim=(-limit, 1.15 * limit))
         decorate(ax, xlabel=f"{comparison.effect_name}, raw", ylabel="Posterior mean")
-        return calls.scatter(ax, table, raw, shrunken)
+        return calls.scatter(ax, comparison, raw, shrunken)
 
-    return draw_each(comparisons, draw, legend=_LEGEND, ax=ax, show=show, height=4.2)
+    return draw_each(comparisons, draw, legend=_LEGEND, ax=ax, show=show, save=save, height=4.2)

@@ -4,19 +4,23 @@ import textwrap
 from typing import Any, TypeAlias
 
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+
+from ._colours import CASH, DARK, DOWN, GREY, LIGHT, UP
 
 Style: TypeAlias = dict[str, Any]
 
-# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+# Okabe and Ito's palette, for the benchmarks' figures.
 VERMILION, BLUE, GREEN, ORANGE, SKY, PURPLE = "#D55E00", "#0072B2", "#009E73", "#E69F00", "#56B4E9", "#CC79A7"
 PALETTE = (VERMILION, BLUE, GREEN, ORANGE, SKY, PURPLE)
-DARK, GREY, LIGHT = "#222222", "#666666", "#BDBDBD"
 
+DOWN_TO_UP = LinearSegmentedColormap.from_list("down to up", [DOWN, "#F7F7F7", UP]).with_extremes(bad=LIGHT)
 THEORETICAL: Style = {"color": DARK, "linestyle": "--", "linewidth": 1.1}
-FITTED: Style = {"color": VERMILION, "linewidth": 1.8}
+FITTED: Style = {"color": CASH, "linewidth": 1.8}
 GUIDE: Style = {"color": GREY, "linestyle": ":", "linewidth": 0.9}
 LEGEND: Style = {"frameon": False, "fontsize": "small", "handlelength": 1.6, "handletextpad": 0.5}
 UPPER_LEFT, UPPER_RIGHT = LEGEND | {"loc": "upper left"}, LEGEND | {"loc": "upper right"}
+BESIDE: Style = UPPER_LEFT | {"bbox_to_anchor": (1, 1), "title_fontsize": "small"}
 # One framed row, so that its markers are not taken for data.
 ALONG_TOP = LEGEND | {
     "loc": "upper center",
@@ -63,4 +67,5 @@ def headline(ax: Axes, title: str, note: str) -> None:
         fontsize="small",
         color=GREY,
     )
-    ax.set_title(title, fontsize="medium", fontweight="bold", pad=7 + 1.2 * float(line.get_fontsize()))
+    height = 1.2 * float(line.get_fontsize()) * (1 + note.count("\n"))
+    ax.set_title(title, fontsize="medium", fontweight="bold", pad=7 + height)

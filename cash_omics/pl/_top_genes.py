@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 
 from .._typing import Floats
 from ..core import CashFit
-from ._arguments import check_count, documented
-from ._comparisons import Levels, PlottedComparison, Source, best_first, known_genes, rows_of, select
+from ._arguments import Save, check_count, documented
+from ._colours import DARK, DOWN, GREY, UP
+from ._comparisons import Levels, PlottedComparison, Source, select
 from ._figure import draw_each
-from ._style import ALONG_TOP, BLUE, DARK, GREY, GUIDE, VERMILION, decorate, shortened
+from ._gene_choice import best_first, check_gene_count, known_genes, rows_of
+from ._style import ALONG_TOP, GUIDE, decorate, shortened
 
 _MAX_GENES = 200
 
@@ -31,6 +33,7 @@ def top_genes(
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: Save = None,
 ) -> Axes | Figure | None:
     """The genes with the lowest lfsr: each one's posterior mean and credible interval, and its raw estimate.
 
@@ -57,17 +60,14 @@ def top_genes(
     comparisons = select(adata_or_fit, group, within, key, gene_symbols)
     names = None if genes is None else known_genes(comparisons, genes)
     n_rows = n_genes if names is None else len(names)
-    if not 1 <= n_rows <= _MAX_GENES:
-        raise ValueError(
-            f"This plot holds 1 to {_MAX_GENES} genes, not {n_rows:,}. co.get.results has them all."
-        )
+    check_gene_count(n_rows, _MAX_GENES)
 
     def draw(ax: Axes, comparison: PlottedComparison) -> str:
         table = comparison.table
         table = table.iloc[best_first(table, "lfsr")[:n_genes] if names is None else rows_of(table, names)]
         lower, upper = _intervals(comparison.fit, table, level)
         rows = np.arange(len(table))
-        colours = np.select([lower > 0, upper < 0], [VERMILION, BLUE], GREY).tolist()
+        colours = np.select([lower > 0, upper < 0], [UP, DOWN], GREY).tolist()
         ax.axvline(0, **GUIDE)
         ax.hlines(rows, lower, upper, colors=colours, linewidth=1.6)
         ax.scatter(table["posterior_mean"], rows, s=22, c=colours, zorder=3)
@@ -80,13 +80,13 @@ def top_genes(
         return f"{100 * level:g}% credible intervals"
 
     height = 1.4 + 0.2 * n_rows
-    return draw_each(comparisons, draw, legend=ALONG_TOP, ax=ax, show=show, height=height)
+    return draw_each(comparisons, draw, legend=ALONG_TOP, ax=ax, show=show, save=save, height=height)
 
 
 def _intervals(fit: CashFit, table: pd.DataFrame, level: float) -> tuple[Floats, Floats]:
-    """For the rows of `table` only. They are found by their data, since names need not be unique."""
-    rows = [np.argmax((fit.x == x) & (fit.s == s)) for x, s in zip(table["log2fc"], table["s"], strict=True)]
-    if not rows:
+    """For the rows of `table` only."""
+    rows = table.index.to_numpy()
+    if not len(rows):
         return np.empty(0), np.empty(0)
     df = None if fit.df is None else fit.df[rows]
     # The prior is that of a gene with the median s, and these genes have another median.

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import false_discovery_control
 
@@ -60,6 +61,54 @@ def test_choosing_comparisons(adata):
         co.get.results(adata, gene_symbols="symbol")
     with pytest.raises(ValueError, match="fdr"):
         co.get.summary(adata, fdr=10)
+
+
+def test_a_level_of_within_given_as_group_is_pointed_there(adata):
+    with pytest.raises(KeyError, match="Pass within='north'"):
+        co.get.results(adata, "north")
+    with pytest.raises(KeyError, match="Pass group=1"):
+        co.get.results(adata, within=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "rule"),
+    [
+        ({"tested": True}, "tested"),
+        ({"tested": False}, "~tested"),
+        ({"threshold": 0.05}, "qvalue <= 0.05"),
+        ({"rate": "padj", "threshold": 0.5, "min_log2fc": 0.6}, "padj <= 0.5 and abs(log2fc) >= 0.6"),
+        ({"min_log2fc": 99}, "log2fc > 99"),
+    ],
+)
+def test_filters(adata, options, rule):
+    expected = co.get.results(adata).query(rule).reset_index(drop=True)
+    pd.testing.assert_frame_equal(co.get.results(adata, **options), expected)
+
+
+def test_diagnostics_of_all_comparisons_read_as_text(adata):
+    found = co.get.diagnostics(adata)
+    assert list(found) == ["1 in north", "2 in north", "1 in south", "2 in south"]
+    assert "2 in south\n    published fit; residual degrees of freedom 12; rms" in repr(found)
+    assert "array" not in repr(found)
+
+
+@pytest.mark.filterwarnings("ignore::cash_omics.DataWarning")
+def test_wide_is_finite_with_unique_names(make_bulk):
+    adata = make_bulk(n_genes=80)
+    adata.obs["site"] = np.repeat(["north", "south"], 6)
+    adata.X[:, 30], adata.X[:6, 31] = 0, 0
+    adata.X[:, 1] *= 1000
+    adata.var["symbol"] = ["twice", "twice", *adata.var_names[2:]]
+    co.tl.cash_de(adata, "group", within="site")
+    z = co.get.wide(adata, gene_symbols="symbol")
+    assert list(z.index) == ["b in north", "b in south"]
+    assert list(z.columns) == ["twice", *(f"g{i}" for i in range(2, 80) if i != 30)]
+    south = co.get.results(adata, within="south").set_index("gene")["z"]
+    np.testing.assert_array_equal(z.loc["b in south"], south[["g1", *z.columns[1:]]])
+    assert (z.loc["b in north", "g31"], co.get.wide(adata, "qvalue").loc["b in north", "g31"]) == (0, 1)
+    assert np.isnan(co.get.wide(adata, fill=np.nan).loc["b in north", "g31"])
+    with pytest.raises(KeyError, match="Did you mean 'log2fc'"):
+        co.get.wide(adata, "logfc")
 
 
 def test_editing_what_a_getter_returned_leaves_the_stored_result(adata):

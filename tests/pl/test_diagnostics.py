@@ -14,7 +14,7 @@ def test_one_comparison_has_its_warnings_over_six_views(golub_result, monkeypatc
     stored = replace(
         co.get.diagnostics(golub_result), warnings=("It costs $5_$. " * 20,), rms_correlation=0.25
     )
-    monkeypatch.setattr(co.get, "diagnostics", lambda *args, **kwargs: stored)
+    monkeypatch.setattr("cash_omics._store.Stored.diagnostics", lambda *args: stored)
     figure = co.pl.diagnostics(golub_result, show=False)
     figure.canvas.draw()
     assert len(figure.axes) == 7

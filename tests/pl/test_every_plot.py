@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 import cash_omics as co
 
-PANELS = sorted(set(co.pl.__all__) - {"calibration", "diagnostics", "report"})
+VIEWS = ["dotplot", "expression", "heatmap", "samples"]
+PANELS = sorted(set(co.pl.__all__) - {"calibration", "diagnostics", "report", *VIEWS})
 
 
 def svg_of(figure):
@@ -36,6 +37,7 @@ def test_a_panel_per_comparison_and_one_legend(name, three_groups):
     assert isinstance(figure, Figure)
     assert sorted(ax.get_title() for ax in figure.axes) == ["T/NK v rest", "_hidden v rest"]
     assert len(figure.legends) == 1
+    assert len({(ax.get_xlabel(), ax.get_ylabel()) for ax in figure.axes}) == 1
 
 
 @pytest.mark.parametrize("name", sorted(set(PANELS) - {"ma"}))
@@ -49,6 +51,21 @@ def test_fits_on_arrays(name, kind, extreme_fit):
     ax = getattr(co.pl, name)(fit, ax=Figure().subplots())
     assert np.isfinite([*ax.get_xlim(), *ax.get_ylim()]).all()
     assert ax.has_data()
+
+
+@pytest.mark.parametrize("name", VIEWS)
+def test_views_are_saved_with_dollars_as_text(name, three_groups, tmp_path):
+    options = {} if name == "samples" else {"gene_symbols": "symbol", "n_genes": 2}
+    with plt.rc_context({"svg.fonttype": "none", "savefig.dpi": 30}):
+        assert getattr(co.pl, name)(three_groups, key="de", save=tmp_path / "new" / "plot.svg", **options)
+    assert r">$\nope$" in (tmp_path / "new" / "plot.svg").read_text()
+
+
+@pytest.mark.parametrize("name", [*PANELS, "diagnostics"])
+def test_every_plot_saves_a_version_1_result(name, version_1, tmp_path, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", lambda figure, file, format, dpi: file.write(format.encode()))
+    getattr(co.pl, name)(version_1, save=tmp_path / "plot.PDF")
+    assert (tmp_path / "plot.PDF").read_text() == "pdf"
 
 
 def test_show_follows_scanpy(golub_result, monkeypatch):
@@ -85,6 +102,12 @@ def test_a_subset_draws_the_result_as_it_was_analysed(golub_result, drawn):
         ("z_histogram", {"bins": 0}, ValueError, "bins must be"),
         ("z_histogram", {"max_z": -1}, ValueError, "max_z must be"),
         ("z_histogram", {"ax": [None]}, TypeError, "one matplotlib Axes"),
+        ("volcano", {"min_log2fc": -1}, ValueError, "min_log2fc must be"),
+        ("omega", {"save": "figure.docx"}, ValueError, "save must be a file name"),
+        ("samples", {"color": "grop"}, KeyError, "Did you mean 'group'"),
+        ("samples", {"components": (1, 99)}, ValueError, "no component 99"),
+        ("expression", {"genes": "CD33"}, KeyError, "No tested gene is called 'CD33'"),
+        ("heatmap", {"n_genes": 5000}, ValueError, "1 to 200 genes"),
         ("diagnostics", {"fdr": 0}, ValueError, "fdr must be"),
     ],
 )

@@ -59,6 +59,20 @@ def test_labels_stay_apart_and_inside_when_the_figure_is_resized(golub_result):
     assert 5 < n_shown[0] < n_shown[1] == 30
 
 
+def test_a_fold_change_cut_and_labels_off_the_dots(golub_result, drawn):
+    ax = co.pl.volcano(golub_result, min_log2fc=1.5, labels=20, show=False)
+    large = co.get.results(golub_result).query("qvalue <= 0.1 and abs(log2fc) >= 1.5")
+    assert sorted([*drawn(ax, "Up").get_xdata(), *drawn(ax, "Down").get_xdata()]) == sorted(large["log2fc"])
+    assert {text.get_text() for text in labels_of(ax)} <= set(large["gene"])
+    ax.figure.canvas.draw()
+    dots = ax.transData.transform(
+        np.vstack([drawn(ax, x).get_xydata() for x in ("Up", "Down", "Not called")])
+    )
+    covered = [Text.get_window_extent(x).count_contains(dots) for x in labels_of(ax) if x.get_visible()]
+    assert len(covered) >= 12
+    assert not any(covered)
+
+
 def test_genes_are_chosen_by_name_or_symbol_and_shown_as_text(three_groups):
     options = {"key": "de", "gene_symbols": "symbol", "show": False}
     ax = co.pl.volcano(three_groups, "T/NK", labels=["$7_$", "g300"], **options)

@@ -1,11 +1,5 @@
-import base64
 import html
-import json
-import os
 import re
-import select
-import shutil
-import subprocess
 from pathlib import Path
 
 import anndata
@@ -20,18 +14,9 @@ from cash_omics.pl import _report
 pytestmark = pytest.mark.filterwarnings("ignore::cash_omics.CashWarning")
 
 ODD_GENES = ["</script><i>x</i>", "<img src=x onerror='document.title=1'>", "{{ 1 + 1 }}", "$a_$ & é", "NA"]
+FORMULAS = ["=1+1", " @SUM(A1)", '"=2"', "a\t=3", "-2+3"]
 ODD_GROUP = '<i>"T/NK"</i> $^$'
 TITLE = "</title><i>Study</i>"
-CHROMIUM_FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--remote-debugging-pipe",
-]
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +27,7 @@ def analysed():
     values = rng.normal(5, 1, (37, 400))
     values[12:24, :30] += np.linspace(6, 2, 30)
     values[24:36, 100:110] -= 4
-    genes = [*ODD_GENES, *(f"g{i}" for i in range(5, 400))]
+    genes = [*ODD_GENES, *(f"g{i}" for i in range(5, 25)), *FORMULAS, *(f"g{i}" for i in range(30, 400))]
     var = pd.DataFrame({"symbol": [f"Sym{i}" for i in range(400)]}, index=genes)
     adata = anndata.AnnData(values, obs=pd.DataFrame({"group": labels}, index=map(str, range(37))), var=var)
     co.tl.cash_de(adata, "group", reference="ctrl", scale="log2", mask_var=np.arange(400) < 395)
@@ -53,90 +38,6 @@ def analysed():
 def report_path(analysed, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
     return co.pl.report(analysed, path, fdr=0.05, gene_symbols="symbol", title=TITLE, notes=["<i>A note</i>"])
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    monkeypatch.setattr(_report, "MAX_ILLUSTRATED", 0)
-
-
-class Browser:
-    """Headless Chromium, driven through its DevTools pipes, which need neither a driver nor a port."""
-
-    def __init__(self, program, profile):
-        flags = CHROMIUM_FLAGS + ["--no-sandbox"] * (os.geteuid() == 0)
-        # The protocol runs on descriptors 3 and 4.
-        command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", program, *flags]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
-        self.process = subprocess.Popen([*command, f"--user-data-dir={profile}", "about:blank"], **pipes)
-        self.unread, self.events, self.session = b"", [], {}
-
-    def receive(self):
-        while b"\0" not in self.unread:
-            assert select.select([self.process.stdout], [], [], 60)[0], "Chromium does not answer"
-            chunk = self.process.stdout.read(2**20)
-            assert chunk, "Chromium has quit"
-            self.unread += chunk
-        message, self.unread = self.unread.split(b"\0", 1)
-        return json.loads(message)
-
-    def call(self, method, **params):
-        request = {"id": 1, "method": method, "params": params, **self.session}
-        self.process.stdin.write(json.dumps(request).encode() + b"\0")
-        while "id" not in (message := self.receive()):
-            self.events.append(message)
-        return message["result"]
-
-    def open(self, path):
-        self.session, self.events = {}, []
-        target = self.call("Target.createTarget", url="about:blank")
-        self.session = self.call("Target.attachToTarget", **target, flatten=True)
-        for domain in ("Page", "Runtime", "Log"):
-            self.call(f"{domain}.enable")
-        self.call("Page.navigate", url=path.as_uri())
-        while not self.seen("Page.loadEventFired"):
-            self.events.append(self.receive())
-        self.act("")
-        return self
-
-    def seen(self, *methods):
-        return [event for event in self.events if event["method"] in methods]
-
-    def value(self, expression):
-        answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
-        assert "exceptionDetails" not in answer, answer
-        return answer["result"].get("value")
-
-    def act(self, script):
-        """Run `script`, and wait until the gene table has settled."""
-        self.value(f"""{script}; (async () => {{
-            do await new Promise((resume) => setTimeout(resume, 20));
-            while (document.querySelector("#genes").getAttribute("aria-busy") !== "false");
-        }})()""")
-
-    def click(self, selector):
-        self.act(f"document.querySelector({json.dumps(selector)}).click()")
-
-    def search(self, text):
-        self.value("document.querySelector('#search').focus(); document.querySelector('#search').select()")
-        self.call("Input.insertText", text=text)
-
-    def texts(self, selector):
-        return self.value(f"[...document.querySelectorAll({json.dumps(selector)})].map((x) => x.textContent)")
-
-    def column(self, number):
-        return self.texts(f"#genes td:nth-child({number})")
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if program is None or os.name != "posix":
-        pytest.skip("needs Chromium on the PATH of a POSIX system")
-    browser = Browser(program, tmp_path_factory.mktemp("profile"))
-    with browser.process:
-        yield browser
-        browser.process.terminate()
 
 
 @pytest.fixture
@@ -205,15 +106,59 @@ def test_text_stays_text(page):
     assert page.texts("i:not(.bars i, footer i), img:not(figure img)") == []
 
 
-def test_a_cut_table_says_so(browser, analysed, tmp_path, monkeypatch, no_figures):
+def test_the_page_opens_with_the_design_and_the_samples(page):
+    assert page.value("document.querySelector('main').firstElementChild.id") == "design"
+    sizes = dict(zip(page.texts("#group-sizes th"), page.texts("#group-sizes td"), strict=True))
+    assert [sizes[name] for name in (ODD_GROUP, "ctrl", "<i>lone</i>", "All")] == ["12", "12", "1", "37"]
+    assert len(page.texts("#components .sample")) == len(page.texts("#sizes rect")) == 37
+
+
+def test_clicking_a_gene_shows_its_expression(page, analysed):
+    def shown():
+        pairs = sorted(
+            (int(x.split(":")[0]), float(x.split(":")[1])) for x in page.texts("#expression title")
+        )
+        return [value for _, value in pairs]
+
+    genes = co.get.results(analysed, ODD_GROUP)["gene"]
+    page.click("#genes tbody tr:nth-child(7)")
+    np.testing.assert_allclose(shown(), analysed[:, genes[6]].X.ravel(), atol=0.03)
+    # The ring stays on the seventh gene's dot, to aim at.
+    page.act("const ring = document.querySelector('#volcano .chosen'); ring.after(ring.cloneNode())")
+    page.click("#genes tbody tr:nth-child(1)")
+    np.testing.assert_allclose(shown(), analysed[:, genes[0]].X.ravel(), atol=0.03)
+    page.click_at("#volcano .chosen:last-child")
+    np.testing.assert_allclose(shown(), analysed[:, genes[6]].X.ravel(), atol=0.03)
+
+
+def test_the_filtered_table_downloads_and_holds_no_formula(page, analysed, tmp_path):
+    # The page cuts the three digits that it shows, so only a cut halfway between two of them is exact.
+    page.click("#only-called")
+    page.act(
+        "const cut = document.querySelector('#cut'); cut.value = 1.405; cut.dispatchEvent(new Event('input'))"
+    )
+    table = pd.read_csv(page.download(tmp_path), sep="\t", keep_default_na=False)
+    expected = co.get.results(analysed, ODD_GROUP, gene_symbols="symbol", threshold=0.05, min_log2fc=1.405)
+    assert list(table["symbol"]) == list(expected["symbol"])
+    np.testing.assert_allclose(table["pvalue"], expected["pvalue"], rtol=0.006)
+    assert {"'=1+1", "' @SUM(A1)", '"=2"', "a =3", "'-2+3", *ODD_GENES} <= set(table["gene"])
+
+
+def test_a_cut_table_says_so(browser, analysed, tmp_path, monkeypatch):
     monkeypatch.setattr(_report, "MAX_ROWS", 200)
+    monkeypatch.setattr(_report, "MAX_VALUES", 40 * 37)
     page = browser.open(co.pl.report(analysed, tmp_path / "cut.html"))
     assert page.texts("#status") == ["Genes 1 to 25 of 100"]
-    assert "best 100 of the 400" in page.texts("#genes .warning")[0]
+    assert "best 100 of the 395" in " ".join(page.texts(".cut")[0].split())
+    assert "expression of the best 40 of 395" in " ".join(page.texts(".cut")[1].split())
+    assert len(page.texts("#expression .sample")) == 37
+    page.click("#next")
+    page.click("#genes tbody tr:last-child")
+    assert page.texts("#expression text") == ["Not held in this page"]
 
 
 @pytest.mark.filterwarnings("ignore:Variable names are not unique")
-def test_sixty_thousand_genes_with_repeated_names(browser, tmp_path, no_figures):
+def test_sixty_thousand_genes_with_repeated_names(browser, tmp_path):
     effect = np.random.default_rng(0).standard_t(5, 60_000)
     genes = [f"gene{min(i, 59_998)}" for i in range(60_000)]
     adata = anndata.AnnData(var=pd.DataFrame({"logFC": effect, "se": 1.0}, index=genes))
@@ -228,8 +173,7 @@ def test_sixty_thousand_genes_with_repeated_names(browser, tmp_path, no_figures)
 def test_the_file_stands_alone_and_reads_without_scripts(report_path, analysed):
     text = report_path.read_text(encoding="utf-8")
     addresses = re.findall(r'\s(?:src|href)="([^"]*)"', text)
-    images = [base64.b64decode(x.split(",")[1]) for x in addresses if not x.startswith("#")]
-    assert [image[:4] for image in images] == [b"\x89PNG"] * 8
+    assert all(address.startswith("#") for address in addresses)
     assert not re.search(r"https?://|url\(|@import", text)
     assert "<i>x" not in text
     assert all(f">{gene}<" in html.unescape(text) for gene in co.get.results(analysed)["gene"][:25])
@@ -247,13 +191,13 @@ def test_stored_warnings_are_shown_and_no_figure_stays_open(tmp_path):
     assert plt.get_fignums() == figures
 
 
-def test_a_failed_write_keeps_the_earlier_page(analysed, tmp_path, monkeypatch, no_figures):
+def test_a_failed_write_keeps_the_earlier_page(analysed, tmp_path, monkeypatch):
     def write_half(path, text, **options):
-        path.write_bytes(b"half")
+        path.write_text("half")
         raise OSError("No space left on device")
 
     (tmp_path / "report.html").write_text("earlier")
-    monkeypatch.setattr(Path, "write_text", write_half)
+    monkeypatch.setattr(Path, "write_bytes", write_half)
     with pytest.raises(OSError, match="No space"):
         co.pl.report(analysed, tmp_path / "report.html")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]

@@ -1,92 +1,73 @@
-"use strict";
-// Only the chosen comparison is unpacked, and only one page of it is in the document.
-// Names reach the page through textContent alone, so they are never read as markup.
-const byId = (id) => document.getElementById(id);
-const genes = byId("genes"), choice = byId("choice");
-const sections = [...document.querySelectorAll(".comparison")];
-const headings = [...genes.querySelectorAll("th")];
-const nameColumns = genes.querySelectorAll("th.text").length;
-const pageRows = Number(genes.dataset.pageRows);
-const collator = new Intl.Collator("en", { numeric: true });
-let rows = [], sorted = [], found = [], page = 0, sortColumn = null, descending = false;
+// What is chosen, and what follows from choosing. Only the chosen comparison is unpacked.
+const choice = byId("choice"), sections = [...document.querySelectorAll(".comparison")];
+const strata = [...document.querySelectorAll(".stratum")], unpackedStrata = [];
+const allNames = unpacked(byId("names")).json();
+let testedStratum = null, shownStratum = null;
 
-async function unpack(element) {
-  const bytes = Uint8Array.from(atob(element.textContent), (character) => character.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
+const stratumAt = (i) => (i < 0 ? null : (unpackedStrata[i] ??= unpackStratum(strata[i])));
+
+async function showStratum(position) {
+  byId("stratum").selectedIndex = position;
+  const stratum = await stratumAt(position), colour = byId("colour");
+  if (byId("stratum").selectedIndex !== position) return;
+  strata.forEach((element, i) => { element.hidden = i !== position; });
+  const before = colour.value, names = stratum.columns.map(({ name }) => name);
+  colour.replaceChildren(...names.map((name) => new Option(name, name)));
+  colour.selectedIndex = Math.max(names.indexOf(before), 0);
+  drawSamples(shownStratum = stratum);
 }
-const allNames = unpack(byId("names")).then(JSON.parse);
+
+function rowOf(names, gene, values, called) {
+  const own = names.map((column) => column[gene]), cells = [...own, ...values];
+  const [, log2fc, , qvalue] = values;
+  return {
+    gene, cells, called, log2fc, qvalue, name: own.at(-1), tested: !Number.isNaN(qvalue),
+    keys: own.map((name) => name.toLowerCase()),
+  };
+}
 
 async function choose(position) {
+  const section = sections[position], place = Number(section.dataset.stratum);
   choice.selectedIndex = position;
-  sections.forEach((section, i) => { section.hidden = i !== position; });
+  sections.forEach((each) => { each.hidden = each !== section; });
   genes.setAttribute("aria-busy", "true");
-  const [names, text] = await Promise.all([allNames, unpack(sections[position].querySelector("script"))]);
+  const [names, [positions, called, ...columns], figures, stratum] = await Promise.all([
+    allNames,
+    unpackColumns(section.querySelector(".rows"), 2 + headings.length - nameColumns),
+    unpacked(section.querySelector(".figures")).json(),
+    stratumAt(place),
+    place >= 0 && showStratum(place),
+  ]);
   if (choice.selectedIndex !== position) return;
-  const [positions, called, ...columns] = text.split("\n").map((line) => line.split(",").map(Number));
-  rows = positions.map((gene, i) => ({
-    cells: [...names[gene], ...columns.map((column) => column[i] ?? NaN)],
-    keys: names[gene].map((name) => name.toLowerCase()),
-    tested: i < called.length,
-    called: called[i] === 1,
-  }));
+  rows = Array.from(positions, (gene, i) => rowOf(names, gene, columns.map((column) => decimal(column[i])), called[i] === 1));
+  if (section.dataset.whole === "True") {
+    const tested = new Set(positions), blank = columns.map(() => NaN);
+    names[0].forEach((_, gene) => tested.has(gene) || rows.push(rowOf(names, gene, blank, false)));
+  }
+  testedStratum = stratum;
   byId("shown").textContent = choice.value;
   sort();
+  drawNoise(figures);
+  drawVolcano(rows, effectCut());
+  chooseGene(rows.find((row) => row.tested && row.gene === chosenRow?.gene) ?? rows[0]);
   genes.setAttribute("aria-busy", "false");
 }
 
-function sort() {
-  // Ties keep the order of the results, best first, and missing values go last either way.
-  const sign = descending ? -1 : 1;
-  const compare = sortColumn < nameColumns
-    ? (a, b) => sign * collator.compare(a, b)
-    : (a, b) => Number.isNaN(a) - Number.isNaN(b) || sign * (a - b) || 0;
-  sorted = sortColumn === null ? rows : [...rows].sort((a, b) => compare(a.cells[sortColumn], b.cells[sortColumn]));
-  headings.forEach((heading, i) => {
-    heading.setAttribute("aria-sort", i !== sortColumn ? "none" : descending ? "descending" : "ascending");
+function chooseGene(row) {
+  if (!row) return;
+  chosenRow = row;
+  markInVolcano(row);
+  drawExpression(row, testedStratum);
+  [...genes.querySelector("tbody").rows].forEach((line, i) => {
+    line.classList.toggle("chosen", found[page * pageRows + i] === row);
   });
-  filter();
 }
 
-function filter() {
-  const query = byId("search").value.trim().toLowerCase();
-  const listed = new Set([query, ...query.split(/[\s,;]+/).filter(Boolean)]);
-  const isNamed = (row) => row.keys.some((key) => listed.has(key));
-  const isPart = (row) => row.keys.some((key) => key.includes(query));
-  found = byId("only-called").checked ? sorted.filter((row) => row.called) : sorted;
-  if (query) {
-    found = found.filter((row) => isNamed(row) || isPart(row));
-    if (sortColumn === null) found.sort((a, b) => isNamed(b) - isNamed(a));
-  }
-  show(0);
-}
-
-function format(value) {
-  if (Number.isNaN(value)) return "";
-  if (value === 0 || Math.abs(value) >= 1000) return String(value);
-  return Math.abs(value) < 0.001 ? value.toExponential(2) : value.toPrecision(3);
-}
-
-function show(wanted) {
-  page = wanted;
-  const start = page * pageRows, end = Math.min(start + pageRows, found.length);
-  const body = genes.querySelector("tbody");
-  body.replaceChildren();
-  for (const row of found.slice(start, end)) {
-    const line = body.insertRow();
-    line.classList.toggle("called", row.called);
-    row.cells.slice(0, row.tested ? undefined : nameColumns).forEach((value, i) => {
-      const isName = i < nameColumns;
-      Object.assign(line.insertCell(), { textContent: isName ? value : format(value), className: isName ? "text" : "" });
-    });
-    if (!row.tested) {
-      const colSpan = headings.length - nameColumns;
-      Object.assign(line.insertCell(), { textContent: "not tested", className: "quiet", colSpan });
-    }
-  }
-  const [first, last, total] = [start + 1, end, found.length].map((n) => n.toLocaleString("en"));
-  byId("status").textContent = found.length ? `Genes ${first} to ${last} of ${total}` : "No gene matches.";
-  byId("previous").disabled = page === 0;
-  byId("next").disabled = end >= found.length;
+function chooseLine(event) {
+  const line = event.target.closest("tr");
+  if (!line || (event.type === "keydown" && event.key !== "Enter")) return;
+  chooseGene(found[page * pageRows + line.sectionRowIndex]);
+  if (getComputedStyle(byId("linked")).position !== "sticky") byId("expression").scrollIntoView({ block: "nearest" });
 }
 
 function followLink() {
@@ -102,6 +83,16 @@ headings.forEach((heading, i) => heading.addEventListener("click", () => {
 }));
 byId("search").addEventListener("input", filter);
 byId("only-called").addEventListener("change", filter);
+byId("cut").addEventListener("input", () => {
+  filter();
+  drawVolcano(rows, effectCut());
+  markInVolcano(chosenRow);
+});
+byId("download").addEventListener("click", download);
+byId("volcano").addEventListener("click", (event) => chooseGene(rowAt(event)));
+for (const type of ["click", "keydown"]) genes.querySelector("tbody").addEventListener(type, chooseLine);
+byId("stratum")?.addEventListener("change", (event) => showStratum(event.target.selectedIndex));
+byId("colour")?.addEventListener("change", () => drawSamples(shownStratum));
 byId("previous").addEventListener("click", () => show(page - 1));
 byId("next").addEventListener("click", () => show(page + 1));
 choice.addEventListener("change", () => {
