@@ -1,7 +1,6 @@
 """Bring the values of samples, which are in memory, to a scale that the tests take."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -58,12 +57,3 @@ def _from_linear(values: np.ndarray, held: Held, name: str) -> tuple[np.ndarray,
             [f"{name} was analysed as log2(1 + x per million)."],
         )
     return np.log2(values + 1), "log2", [f"{name} was analysed as log2(1 + x)."]
-
-
-def read_samples(source: Any, used: Any, scale: str, observations: str) -> tuple[Any, Scale, list[str]]:
-    from anndata import AnnData
-
-    from ._reading import read_values
-
-    reading = read_values(AnnData(shape=(len(used), 0)), source, used, scale, observations)
-    return reading.values, reading.scale, reading.doubts

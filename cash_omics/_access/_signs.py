@@ -136,7 +136,9 @@ def are_standardised(genes: Floats, *, marked: bool) -> bool:
         return True
     # Subsetting or clipping blurs both signs. What remains is that zeros became a floor of each gene's own.
     floor = genes.min(axis=0)
-    own_floors = n >= 10 and np.median((genes == floor).mean(axis=0)) > 0.4 and np.median(floor) < 0
+    # Batch correction leaves such floors too, but near zero.
+    lowered = np.median(floor / (mean - floor)) < -0.5
+    own_floors = n >= 10 and np.median((genes == floor).mean(axis=0)) > 0.4 and lowered
     if own_floors and len(np.unique(floor)) > len(floor) / 2:
         return True
     return bool(marked and (floor.min() < 0 or abs(np.median(sd) - 1) < 0.15))

@@ -33,10 +33,7 @@ def select(adata: AnnData, options: StudyOptions) -> Study:
     plan = _plan(everyone, annotations, options, n_genes=len(source.var))
 
     if samples is None:
-        is_summed = options.observations == "auto" and "pseudobulk" in adata.uns and "n_cells" in obs
-        reading = read_values(
-            adata, source, used, options.scale, "samples" if is_summed else options.observations
-        )
+        reading = read_values(adata, source, used, options.scale, options.observations)
         source, values, read_doubts = reading.source, reading.values, reading.doubts
         scale, held, steps = reading.scale, reading.held, reading.steps
         sheet = None if values is None else obs[used]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from .._access._depth import shifted_genes
 from .._messages import listing
 from .._store._records import Comparison, Shrunk
 from .._study import Study
@@ -37,6 +38,8 @@ def warn_about_run(
     """Warn, and return the notes to store."""
     see = "; co.get.skipped has every reason"
     doubts = [*study.doubts, *about_skipped(skipped, len(results) + len(skipped), see=see)]
+    if study.observations == "samples" and study.scale != "counts":
+        doubts += shifted_genes((shrunk.tests for shrunk in results.values()), study.source)
     one_sided, n_one_sided = _about_one_sided(study, results)
     doubts += one_sided if n_one_sided >= _MANY_ONE_SIDED else []
     for doubt in doubts:

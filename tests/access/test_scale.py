@@ -97,6 +97,7 @@ def test_estimated_counts_run_once_declared(make_bulk):
 
 @pytest.mark.parametrize("options", [{}, {"max_value": 2}, {"zero_center": False}])
 @pytest.mark.parametrize("rows", [slice(None), slice(3, None)])
+@pytest.mark.filterwarnings("ignore:.*move the same way")
 def test_scaled_genes_are_not_silently_analysed(counts, options, rows):
     adata = logged(counts)
     adata.raw = adata.copy()
