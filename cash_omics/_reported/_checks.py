@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats
+from ._tools import Tool, how
 
 _OVERRIDE = "To go on regardless, pass check=False."
 
 
-def check_complete(effect: Floats, pvalue: Floats) -> None:
+def check_complete(effect: Floats, pvalue: Floats, tool: Tool) -> None:
     """Refuse a table without its null genes, from which the noise is learned."""
     n = len(effect)
     size = np.abs(effect)
@@ -22,7 +23,7 @@ def check_complete(effect: Floats, pvalue: Floats) -> None:
         return
     raise ValueError(
         f"The table seems cut to significant or top genes: {sign}. The noise is learned from the genes that "
-        f"did not change, so export every gene (n=Inf in topTable and topTags). {_OVERRIDE}"
+        f"did not change, so export every gene{how(tool.every_gene)}. {_OVERRIDE}"
     )
 
 
@@ -36,26 +37,34 @@ def check_single(genes: pd.Index) -> None:
         )
 
 
-def check_statistic(t: Floats, expected: Floats, source: str) -> None:
+def check_statistic(t: Floats, expected: Floats, source: str, tool: Tool) -> None:
     """Refuse effects over standard errors, `t`, that are not what `source` implies."""
     telling = np.isfinite(expected) & (expected > 0.1)
     ratio = np.median(t[telling] / expected[telling]) if telling.any() else 1.0
     if ratio < 0.95:
-        raise shrunken_effects(f"effect / standard error is typically {ratio:.2f} of what {source} imply")
+        raise shrunken_effects(
+            f"effect / standard error is typically {ratio:.2f} of what {source} imply", tool
+        )
     if ratio > 1.5:
-        raise other_hypothesis()
+        raise other_hypothesis(tool)
 
 
-def shrunken_effects(sign: str) -> ValueError:
+def shrunken_effects(sign: str, tool: Tool) -> ValueError:
     return ValueError(
         f"The effects seem already shrunken: {sign}. Shrinking them twice gives wrong error rates; "
-        f"export DESeq2's results() without lfcShrink(), or PyDESeq2's without lfc_shrink(). {_OVERRIDE}"
+        f"export the plain estimates{how(tool.unshrunken)}. {_OVERRIDE}"
     )
 
 
-def other_hypothesis() -> ValueError:
+def adjusted_pvalues(name: str, sign: str) -> ValueError:
+    return ValueError(
+        f"The column {name!r} holds adjusted p-values{sign}. Name the column of unadjusted ones with pvalue=."
+    )
+
+
+def other_hypothesis(tool: Tool) -> ValueError:
     return ValueError(
         "The p-values are not those of a two-sided test of one effect against 0. They may come from a "
-        "fold-change threshold (treat, lfcThreshold), a test of several coefficients, or an adjustment. "
-        f"Export the plain test of one comparison. {_OVERRIDE}"
+        "fold-change threshold, a test of several coefficients, or an adjustment. "
+        f"Export the plain test of one comparison{how(tool.one_effect)}. {_OVERRIDE}"
     )

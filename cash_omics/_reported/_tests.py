@@ -1,10 +1,9 @@
 """Gene-wise tests rebuilt from the columns that another tool reported."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from .._messages import simplified
@@ -13,8 +12,13 @@ from .._warnings import DataWarning, warn
 from ..core import t_to_z
 from ..de._statistics import tests_from_t
 from ..de._types import GeneTests
+from ._adjusted import check_unadjusted
 from ._checks import check_complete, check_statistic, other_hypothesis, shrunken_effects
-from ._columns import column_roles, tool_name
+from ._columns import column_roles
+from ._tools import Tool
+from ._values import Columns, frame_reader, role_values
+
+__all__ = ["frame_reader", "reported_tests"]
 
 # How far, on the log scale, a typical z may be from its p-value's through rounding alone.
 _ROUNDING = 0.02
@@ -22,7 +26,7 @@ _ROUNDING = 0.02
 
 def reported_tests(
     names: Sequence[str],
-    read: Callable[[list[int]], Floats],
+    read: Columns,
     *,
     effect: str | None,
     se: str | None,
@@ -30,52 +34,37 @@ def reported_tests(
     df: str | float | None,
     check: bool,
 ) -> tuple[GeneTests, dict[str, str | None]]:
-    """The tests in a table with the columns `names`, and which tool and columns they came from.
-
-    `read` gives the values of the columns at some positions, as genes x columns.
-    """
+    """The tests in a table with the columns `names`, and which tool and columns they came from."""
     if not (df is None or isinstance(df, str) or (isinstance(df, Real) and df > 0)):
         raise ValueError(f"df must be a positive number or the name of a column; got {df!r}.")
-    roles = column_roles(names, effect=effect, se=se, pvalue=pvalue, df=df if isinstance(df, str) else None)
+    roles, tool = column_roles(
+        names, effect=effect, se=se, pvalue=pvalue, df=df if isinstance(df, str) else None, check=check
+    )
     keys = [simplified(name) for name in names]
     if check and "svalue" in keys and "lfcse" in keys and "pvalue" not in keys:
-        raise shrunken_effects("the table has s-values in place of p-values")
+        raise shrunken_effects("the table has s-values in place of p-values", tool)
     if check and "unshrunklogfc" in keys:
-        raise other_hypothesis()
+        raise other_hypothesis(tool)
 
-    values = dict(zip(roles, read(list(roles.values())).T, strict=True))
+    values = role_values(names, read, roles, tool, as_named=effect is not None)
     used = {role: names[j] for role, j in roles.items()}
+    if "upper" in used:
+        used["se"] = f"{used.pop('lower')} to {used.pop('upper')}"
     usable = _usable_rows(values, used)
+    if check and "pvalue" in values:
+        check_unadjusted(names, read, roles["pvalue"], values, usable)
     if "pvalue" in values:
         usable &= ~_heap_at_one(values["pvalue"], usable)
     rows = {role: column[usable] for role, column in values.items()}
     full_se, full_df = np.full((2, len(usable)), np.nan)
     full_se[usable], full_df[usable] = _se_and_df(
-        rows, rows.get("df") if isinstance(df, str | None) else df, check
+        rows, rows.get("df") if isinstance(df, str | None) else df, check, tool
     )
 
-    mean_expr = values.get("mean_expr")
-    if mean_expr is not None and keys[roles["mean_expr"]] == "basemean":
-        mean_expr = np.log2(np.maximum(mean_expr, 0) + 1)
-    tests = tests_from_t(values["effect"], full_se, full_df, mean_expr=mean_expr)
-    if check:
-        check_complete(tests.log2fc[tests.tested], tests.pvalue[tests.tested])
-    return tests, {"tool": tool_name(names), **{role: used.get(role) for role in ("effect", "se", "pvalue")}}
-
-
-def frame_reader(frame: pd.DataFrame) -> Callable[[list[int]], Floats]:
-    """The `read` argument of `reported_tests` for a data frame."""
-
-    def read(columns: list[int]) -> Floats:
-        values = np.empty((len(frame), len(columns)))
-        for i, j in enumerate(columns):
-            try:
-                values[:, i] = pd.to_numeric(frame.iloc[:, j].astype(object)).astype("Float64").astype(float)
-            except (TypeError, ValueError) as error:
-                raise ValueError(f"Column {frame.columns[j]!r} must hold numbers: {error}.") from error
-        return values
-
-    return read
+    tests = tests_from_t(values["effect"], full_se, full_df, mean_expr=values.get("mean_expr"))
+    if check and tests.tested.any():
+        check_complete(tests.log2fc[tests.tested], tests.pvalue[tests.tested], tool)
+    return tests, {"tool": tool.name, **{role: used.get(role) for role in ("effect", "se", "pvalue")}}
 
 
 def _usable_rows(values: dict[str, Floats], used: dict[str, str]) -> Bools:
@@ -96,7 +85,8 @@ def _usable_rows(values: dict[str, Floats], used: dict[str, str]) -> Bools:
         )
     if n_odd := int(np.sum(present & ~usable)):
         warn(
-            f"Genes with an infinite value, or a standard error or df of 0, are left untested ({n_odd:,}).",
+            "Genes with an infinite value, as when one group has no reads, or with a standard error or df "
+            f"of 0, are left untested ({n_odd:,}).",
             DataWarning,
         )
     return usable
@@ -108,16 +98,14 @@ def _heap_at_one(pvalue: Floats, usable: Bools) -> Bools:
     if not max(20, 0.03 * usable.sum()) <= heap.sum() < usable.sum():
         return np.zeros_like(heap)
     warn(
-        f"{heap.sum():,} genes have a p-value of 1, as genes with hardly any counts do. They are left "
-        "untested, but other genes with low counts make the noise look narrow too, and can inflate the "
-        "discoveries. Filter them out (filterByExpr in edgeR) and test again.",
+        f"{heap.sum():,} genes have a p-value of 1, as genes with hardly any counts do, and were left untested.",
         DataWarning,
     )
     return heap
 
 
 def _se_and_df(
-    rows: dict[str, Floats], df: Floats | float | None, check: bool
+    rows: dict[str, Floats], df: Floats | float | None, check: bool, tool: Tool
 ) -> tuple[Floats, Floats | float]:
     """Standard errors and degrees of freedom whose t tests give the table's p-values."""
     effect, se, pvalue, statistic = rows["effect"], rows.get("se"), rows.get("pvalue"), rows.get("statistic")
@@ -133,12 +121,12 @@ def _se_and_df(
         for root in [np.abs(statistic), *([] if np.any(statistic < 0) else [np.sqrt(statistic)])]:
             if (fitted := _matching_df(root, pvalue, df)) is not None:
                 if check and se is not None:
-                    check_statistic(t, root, "their test statistics")
+                    check_statistic(t, root, "their test statistics", tool)
                 return _se_from_pvalue(effect, pvalue, fitted, root), fitted
         if check:
-            raise other_hypothesis()
+            raise other_hypothesis(tool)
     elif check and se is not None:
-        check_statistic(t, -ndtri(pvalue / 2), "their p-values")
+        check_statistic(t, -ndtri(pvalue / 2), "their p-values", tool)
     df = np.inf if df is None else df
     return _se_from_pvalue(effect, pvalue, df, None), df
 

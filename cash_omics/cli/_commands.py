@@ -12,14 +12,12 @@ from anndata import AnnData
 from .. import get, io, tl
 from .._access._labels import column, in_memory
 from .._messages import listing
-from .._store._records import Comparison
 from .._warnings import DataWarning, warn
 from ._console import Console
 from ._folder import check_targets, staged, writing_to
 from ._inputs import input_format, known_name, prepare_columns, read_anndata
+from ._summary import summary_text
 from ._writers import write_h5ad, write_tsv, write_xlsx
-
-_COMPARISONS_SHOWN = 30
 
 
 class Analysis(NamedTuple):
@@ -51,7 +49,13 @@ def run(arguments: Namespace, console: Console) -> None:
     for path in (folder / name for name in optional if name not in names):
         if path.exists() and not any(path.samefile(each) for each in inputs if each.exists()):
             warn(f"{path} is from an earlier run, and was left as it is.", DataWarning)
-    console.say(_summary(analysis, arguments))
+    console.say(
+        summary_text(
+            get.summary(analysis.adata, key=arguments.key_added, fdr=arguments.fdr),
+            analysis.title,
+            arguments.fdr,
+        )
+    )
     console.say("\nWrote " + "\n      ".join(str(folder / name) for name in names))
 
 
@@ -113,13 +117,15 @@ def _fit(arguments: Namespace, console: Console) -> Analysis:
     used = {role: table.attrs[role] for role in ("effect", "se", "pvalue") if table.attrs[role]}
     source = f"Read as results of {table.attrs['tool'] or 'another tool'}, from the columns"
     notes = [f"{source} {', '.join(used.values())}.", *console.warnings]
+    console.say(notes[0])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Variable names are not unique")  # the reader has named them
         adata = AnnData(var=table)
     _find_symbols(adata, arguments)
 
     console.step(f"Fitting {table['tested'].sum():,} genes")
-    options = _options_of(tl.cash, arguments)
+    labels = {side: table.attrs[side] for side in ("group", "reference") if side in table.attrs}
+    options = labels | _options_of(tl.cash, arguments)
     tl.cash(adata, **{name: options[name] for name in options if name == "check" or name not in reading})
     return Analysis(adata, arguments.input.name, notes)
 
@@ -150,23 +156,3 @@ def _write(path: Path, analysis: Analysis, arguments: Namespace) -> None:
             path.write_bytes(png(lambda ax: pl.z_histogram(adata, ax=ax), dpi=200))
         case ".h5ad":
             write_h5ad(adata, path)
-
-
-def _summary(analysis: Analysis, arguments: Namespace) -> str:
-    summary = get.summary(analysis.adata, key=arguments.key_added, fdr=arguments.fdr)
-    rows = [("comparison", "tested", "cash", "BH", "pi0", "noise sd")] + [
-        (
-            " ".join(str(Comparison(row.group, row.reference, row.within)).split()),
-            *(f"{count:,}" for count in (row.n_tested, row.n_cash, row.n_bh)),
-            *(f"{value:.2f}" for value in (row.pi0, row.noise_sd)),
-        )
-        for row in summary.head(_COMPARISONS_SHOWN).itertuples()
-    ]
-    width = max(len(row[0]) for row in rows)
-    lines = [name.ljust(width) + "".join(cell.rjust(10) for cell in cells) for name, *cells in rows]
-    if len(summary) > _COMPARISONS_SHOWN:
-        lines.append(f"and {len(summary) - _COMPARISONS_SHOWN:,} more")
-    heading = (
-        f"Discoveries at a false discovery rate of {arguments.fdr:g}, by cash and by Benjamini-Hochberg:"
-    )
-    return "\n".join([analysis.title, heading, "", *lines])

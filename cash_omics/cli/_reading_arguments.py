@@ -6,12 +6,14 @@ from pathlib import Path
 
 def add_columns(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
-        "columns", "Those of DESeq2, PyDESeq2, edgeR and limma are recognised without these."
+        "columns",
+        "Those of DESeq2, PyDESeq2, edgeR, limma, Cuffdiff, sleuth, MAST and muscat are recognised without these.",
     ).add_argument
     add("--effect", metavar="COL", help="unshrunken effects, such as log2 fold changes")
     add("--se", metavar="COL", help="their standard errors")
     add("--pvalue", metavar="COL", help="unadjusted two-sided p-values")
     add("--df", metavar="N|COL", type=number_or_name, help="degrees of freedom (default: recovered)")
+    add("--comparison", metavar="LABEL", help="which cluster or contrast, in a table that stacks several")
     add("--group", metavar="LABEL", help="what to call the group in the outputs")
     add("--reference", metavar="LABEL", help="what to call the reference")
     add("--no-check", dest="check", action="store_false", help="accept a table that seems cut or shrunken")

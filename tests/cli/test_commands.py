@@ -36,7 +36,7 @@ def test_demo(run):
     assert files["z_histogram.png"].startswith(b"\x89PNG")
     n_called = (written("cash_omics_demo")["qvalue"] <= 0.1).sum()
     assert abs(n_called - 257) <= 3
-    assert re.search(rf"AML v ALL +3,051 +{n_called} +883", result.out)
+    assert re.search(rf"AML v ALL +11 v 27 +3,051 +{n_called} +883 .*published", result.out)
 
 
 def test_help_loads_no_scientific_library():

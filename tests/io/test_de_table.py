@@ -93,7 +93,7 @@ def test_gene_names_beside_row_numbers_or_as_numbers(read):
 
 def test_a_table_without_gene_names(tmp_path):
     DESEQ2.to_csv(tmp_path / "table.csv", index=False)
-    with pytest.warns(co.DataWarning, match="numbered from 1"):
+    with pytest.warns(co.DataWarning, match="no column of gene names"):
         assert co.io.read_de_table(tmp_path / "table.csv").loc["2", "x"] == X[1]
 
 
