@@ -98,7 +98,8 @@ def _heap_at_one(pvalue: Floats, usable: Bools) -> Bools:
     if not max(20, 0.03 * usable.sum()) <= heap.sum() < usable.sum():
         return np.zeros_like(heap)
     warn(
-        f"{heap.sum():,} genes have a p-value of 1, as genes with hardly any counts do, and were left untested.",
+        f"{heap.sum():,} genes have a p-value of 1, as genes with hardly any counts do. "
+        "They were left untested.",
         DataWarning,
     )
     return heap

@@ -5,6 +5,43 @@ from typing import NamedTuple
 
 from .._messages import simplified
 
+# Per role, the names in use, simplified, with the preferred first.
+KNOWN_NAMES = {
+    "effect": (
+        "log2foldchange",
+        "logfc",
+        "log2fc",
+        "logfoldchange",
+        "logfoldchanges",
+        "avglog2fc",
+        "lfc",
+        "avglogfc",
+        "lnfoldchange",
+    ),
+    "se": ("lfcse", "se", "stderr", "stderror", "standarderror"),
+    "pvalue": ("pvalue", "pval", "pvals", "pvalues", "p", "prchisq"),
+    "statistic": ("stat", "t", "f", "lr", "waldstats"),
+    "mean_expr": (
+        "basemean",
+        "logcpm",
+        "aveexpr",
+        "meanexpr",
+        "meanobs",
+        "avgexpr",
+        "amean",
+        "aveexp",
+        "avelogcpm",
+        "logconc",
+        "meanexpression",
+        "averageexpression",
+        "meancount",
+        "meancounts",
+        "meantpm",
+        "meanfpkm",
+        "meancpm",
+    ),
+}
+
 
 class Tool(NamedTuple):
     name: str | None

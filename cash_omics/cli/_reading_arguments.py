@@ -7,7 +7,7 @@ from pathlib import Path
 def add_columns(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "columns",
-        "Those of DESeq2, PyDESeq2, edgeR, limma, Cuffdiff, sleuth, MAST and muscat are recognised without these.",
+        "Not needed for DESeq2, PyDESeq2, edgeR, limma, Cuffdiff, sleuth, MAST or muscat.",
     ).add_argument
     add("--effect", metavar="COL", help="unshrunken effects, such as log2 fold changes")
     add("--se", metavar="COL", help="their standard errors")

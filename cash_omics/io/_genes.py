@@ -11,7 +11,7 @@ from .._warnings import DataWarning, warn
 from ._table import Table
 
 GENE_COLUMN = re.compile(
-    r"(ensembl|entrez|ncbi|hgnc|mgi)?(gene|feature|probe|probeset|transcript|target|primer|protein)?s?(id|name|symbol)?s?"
+    r"(ensembl|entrez|ncbi|hgnc|mgi)?(gene|feature|probe|probeset|transcript|target|primer|test|protein)?s?(id|name|symbol)?s?"
 )
 _MONTH = "(?:jan|feb|mar|mär|mrz|apr|may|mai|jun|jul|aug|sep|sept|oct|okt|nov|dec|dez)"
 _DATE = re.compile(
@@ -29,6 +29,8 @@ def gene_column(table: Table, candidates: Sequence[int], name: str | None) -> in
     candidates = [j for j in candidates if any(table.cells[:, j])]
     text = [j for j in candidates if not table.holds_numbers(j)]
     varied = [j for j in text if 2 * len(set(table.cells[:, j])) > len(table.cells)]
+    # Stacked comparisons repeat their genes.
+    varied = varied or [j for j in text if len(set(table.cells[:, j])) >= 200]
     named = [j for j in candidates if GENE_COLUMN.fullmatch(simplified(table.names[j]))]
     return next(iter([0] if 0 in varied else named + varied), None)
 

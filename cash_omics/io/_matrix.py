@@ -42,6 +42,8 @@ def _genes_in_rows(table: Table, sheet: Sheet | None, gene: str | None, match: M
     name_column = gene_column(table, [j for j in columns if j not in named], gene)
     if name_column is None:
         _check_numbered_genes(table, is_sample=0 in named)
+    elif gene is None and not table.names[name_column] and counts_rows(table.cells[:, name_column].tolist()):
+        warn_about_numbering(table.path)
     name_column = name_column or 0
     others = [j for j in columns if j != name_column and (table.names[j] or not is_row_numbers(table, j))]
     annotation = [

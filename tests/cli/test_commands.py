@@ -58,6 +58,8 @@ def test_help_loads_no_scientific_library():
 def test_every_parameter_is_an_option_with_the_same_default(run, command, function, absent):
     entries = re.split(r"\n  --(?:no-)?", run(f"{command} --help").out)
     options = {entry.split()[0].replace("-", "_"): " ".join(entry.split()) for entry in entries[1:]}
+    if "contrast" in options:
+        options["contrasts"] = options["contrast"]
     parameters = inspect.signature(function).parameters
     assert set(parameters) - set(options) == absent
     for name in set(parameters) - absent:
@@ -135,11 +137,13 @@ def test_progress_shows_on_a_terminal_only(run, study, monkeypatch):
 
 
 def test_text_stays_text_in_spreadsheets(run, study):
-    names = ["=1+1", "@SUM(A1)", "-dox", "+/-", "SEPT2", "007", "-1", "a\tb"]
-    study.to_df().T.set_axis([*names, *study.var_names[8:]]).to_csv("counts.csv")
+    names = ["=1+1", "@SUM(A1)", "-dox", "+/-", "SEPT2", "007", "-1", "a\tb", "c\uffffd", 'e"f']
+    study.to_df().T.set_axis([*names, *study.var_names[10:]]).to_csv("counts.csv")
     study.obs.replace({"stim": "=stim"}).to_csv("samples.csv")
     assert run(f"{DE} --reference ctrl --write-xlsx").status == 0
-    assert {"'=1+1", "'@SUM(A1)", "'-dox", "+/-", "SEPT2", "007", "-1", "a b"} < set(written()["gene"])
+    assert {"'=1+1", "'@SUM(A1)", "'-dox", "+/-", "SEPT2", "007", "-1", "a b", "c d", 'e"f'} < set(
+        written()["gene"]
+    )
     assert set(written()["group"]) == {"'=stim"}
     rows = list(openpyxl.load_workbook("out/results.xlsx").active)[1:]
     assert {cell.data_type for row in rows for cell in row[:3]} == {"s"}
@@ -175,6 +179,38 @@ def test_bad_input_gives_one_line_and_no_output(run, study, line, status, messag
     assert result.err.count("\n") == 1
     assert message in result.err
     assert not Path("out").exists()
+
+
+def test_without_a_report_nothing_that_draws_is_loaded(study, tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "cash_omics", *DE.split(), "--no-report"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["results.tsv"]
+    assert re.search(r"stim v ctrl +6 v 6 +300 .* (anchored|published)", done.stdout)
+    assert not re.search(r"\| +(matplotlib|cash_omics\.pl)\b", done.stderr)
+
+
+def test_text_saved_under_pandas_3_is_written_again(run, study):
+    study.obs_names = study.obs_names.astype("string")
+    study.var["symbol"] = study.var_names.astype("string")
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        study.write_h5ad("data.h5ad", convert_strings_to_categoricals=False)
+    assert run("de data.h5ad --groupby condition --write-h5ad --no-report -o out").errors == []
+    assert list(anndata.read_h5ad("out/annotated.h5ad").var["symbol"]) == list(study.var_names)
+
+
+def test_a_quantifiers_folder_with_a_design(run, study):
+    for sample, counts in study.to_df().iterrows():
+        Path("quant", sample).mkdir(parents=True)
+        columns = {"Length": 1, "EffectiveLength": 1, "TPM": counts / 7, "NumReads": counts}
+        pd.DataFrame(columns).rename("t{}".format).to_csv(
+            f"quant/{sample}/quant.sf", sep="\t", index_label="Name"
+        )
+    Path("map.csv").write_text("".join(f"t{gene},{gene}\n" for gene in study.var_names))
+    line = "de quant --samples samples.csv --tx2gene map.csv --no-report -o out --design ~condition"
+    result = run(f"{line} --contrast stim=condition[T.stim]")
+    assert "Read salmon's estimates of 300 genes" in result.out
+    co.tl.cash_de(study, "condition")
+    np.testing.assert_allclose(written()["log2fc"], co.get.results(study)["log2fc"], atol=1e-3)
 
 
 def test_debug_shows_the_exception(run):

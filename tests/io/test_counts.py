@@ -28,17 +28,6 @@ CLEAN = as_text()
 
 
 @pytest.fixture
-def save(tmp_path):
-    def save(content, name="counts.csv"):
-        path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
-
-
-@pytest.fixture
 def workbook(tmp_path):
     def workbook(**sheets):
         book = openpyxl.Workbook()
@@ -75,6 +64,7 @@ SAVED_AS = {
     "no final newline": CLEAN.rstrip(),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "bzip2 at level 1": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode()),
     "semicolons": "sep=;\n" + as_text(";"),
     "decimal commas": as_text(";", number=lambda n: f"{n},0"),

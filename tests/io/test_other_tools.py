@@ -1,0 +1,147 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import cash_omics as co
+
+N = 400
+rng = np.random.default_rng(0)
+SE = rng.uniform(0.1, 0.6, N)
+X = SE * rng.standard_normal(N) + (rng.random(N) < 0.2) * rng.normal(0, 1.5, N)
+P = 2 * stats.norm.sf(np.abs(X / SE))
+Q = stats.false_discovery_control(P)
+GENES, LN2 = [f"g{i}" for i in range(N)], np.log(2)
+
+
+def table(header, *columns):
+    return pd.DataFrame(dict(enumerate(columns))).set_axis(header.split(), axis=1)
+
+
+DESEQ2 = table("gene baseMean log2FoldChange lfcSE stat pvalue padj", GENES, 7.0, X, SE, X / SE, P, Q)
+CUFFDIFF = table(
+    "test_id sample_1 sample_2 status value_1 value_2 log2(fold_change) test_stat p_value q_value",
+    *(GENES, "wt", "ko", "OK", 6.0, 8.0, X, 0.7 * X / SE, P, Q),
+)
+SLEUTH = table("target_id pval qval b se_b mean_obs var_obs", GENES, P, Q, X * LN2, SE * LN2, 3 * LN2, 1)
+MAST = table("primerid Pr(>Chisq) coef ci.hi ci.lo", GENES, P**0.5, X, X + 1.959964 * SE, X - 1.959964 * SE)
+MAST_LONG = pd.concat(
+    [
+        MAST[["primerid", "Pr(>Chisq)"]].assign(component="H", contrast="stim"),
+        MAST.assign(component="C", contrast="stim", coef=1.0),
+        MAST.assign(component="logFC", contrast="cngeneson", coef=2.0),
+        MAST.assign(component="logFC", contrast="stim", **{"Pr(>Chisq)": np.nan}),
+    ]
+)
+MUSCAT = table(
+    "gene cluster_id logFC logCPM F p_val p_adj.loc p_adj.glb", GENES, "B", X, 3, (X / SE) ** 2, P, Q, Q
+)
+
+
+@pytest.fixture
+def read(save):
+    def read(frame, header=True, **options):
+        return co.io.read_de_table(save(frame.to_csv(index=False, header=header, na_rep="NA")), **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("frame", "tool"),
+    [
+        (DESEQ2, "DESeq2"),
+        (CUFFDIFF, "Cuffdiff"),
+        (SLEUTH, "sleuth"),
+        (MAST, "MAST"),
+        (MAST_LONG, "MAST"),
+        (MUSCAT, "muscat"),
+    ],
+)
+def test_each_tool_gives_log2_effects_and_their_errors(read, frame, tool):
+    for result in (read(frame), co.io.read_de_table(frame)):
+        assert (result.attrs["tool"], list(result.index)) == (tool, GENES)
+        np.testing.assert_allclose(result[["x", "s"]], np.c_[X, SE], rtol=1e-5)
+        np.testing.assert_allclose(result["mean_expr"], np.nan if tool == "MAST" else 3)
+
+
+def test_galaxys_table_without_a_header(read):
+    pd.testing.assert_frame_equal(read(DESEQ2, header=False), read(DESEQ2))
+    with pytest.raises(ValueError, match="has no header"):
+        read(DESEQ2.iloc[:, [0, 2, 1, 4, 3, 6, 5]], header=False)
+
+
+def test_cuffdiffs_status_and_conditions(read):
+    result = read(CUFFDIFF.assign(status=["NOTEST", "LOWDATA", "HIDATA", "FAIL"] + ["OK"] * (N - 4)))
+    assert result["tested"].tolist() == [False] * 4 + [True] * (N - 4)
+    assert (result.attrs["group"], result.attrs["reference"]) == ("ko", "wt")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "labels"),
+    [
+        (MUSCAT[:200].assign(cluster_id="T", logFC=1.0), MUSCAT, ["T", "B"]),
+        (CUFFDIFF.assign(sample_2="het", p_value=0.5), CUFFDIFF, ["het v wt", "ko v wt"]),
+    ],
+)
+def test_stacked_comparisons_are_read_one_at_a_time(read, first, second, labels):
+    with pytest.raises(ValueError, match=f"several comparisons.*'{labels[0]}', '{labels[1]}'.*comparison="):
+        read(pd.concat([first, second]))
+    np.testing.assert_allclose(read(pd.concat([first, second]), comparison=labels[1])["s"], SE, rtol=1e-5)
+
+
+def test_merged_tools_are_never_mixed(read):
+    merged = table("gene logFC P.Value logFC FDR log2FoldChange padj", GENES, X, P, -X, Q, 2 * X, Q)
+    with pytest.warns(co.DataWarning, match="several columns of effects"):
+        np.testing.assert_allclose(read(merged)["x"], X)
+    with pytest.raises(ValueError, match="unadjusted p-values"):
+        read(merged, effect="log2FoldChange")
+    with pytest.raises(ValueError, match="belong to different tools"):
+        read(merged, effect="log2FoldChange", pvalue="P.Value")
+    with pytest.raises(ValueError, match="belong to different tools"):
+        read(table("gene logFC_limma log2FoldChange P.Value", GENES, X, 2 * X, P))
+    both = DESEQ2.assign(logFC=-X, PValue=P)
+    with pytest.raises(ValueError, match="merges several tests"):
+        read(both)
+    np.testing.assert_allclose(read(both, effect="logFC")["x"], -X)
+
+
+@pytest.mark.parametrize(
+    ("frame", "options"),
+    [
+        (DESEQ2.drop(columns="padj").assign(pvalue=Q), {}),
+        (DESEQ2.assign(pvalue=Q), {}),
+        (MUSCAT, {"pvalue": "p_adj.loc"}),
+        (table("gene logFC PValue chance", GENES, X, P, Q), {"pvalue": "chance"}),
+    ],
+)
+def test_adjusted_pvalues_are_refused(read, frame, options):
+    with pytest.raises(ValueError, match="holds adjusted p-values"):
+        read(frame, **options)
+
+
+def test_adjusted_pvalues_are_seen_in_the_values_alone(read):
+    with pytest.warns(co.DataWarning, match="as with adjusted p-values"):
+        read(table("gene logFC pvalue", GENES, X, Q))
+    assert read(table("gene logFC pvalue", GENES, X, P.round(2)))["tested"].all()
+
+
+@pytest.mark.parametrize(
+    ("frame", "advice"),
+    [(DESEQ2, "results()"), (CUFFDIFF, "gene_exp.diff"), (SLEUTH, "sleuth_results"), (MUSCAT, "resDS")],
+)
+def test_advice_fits_the_tool(read, frame, advice):
+    with pytest.raises(ValueError, match="cut to significant") as error:
+        read(frame[P < 0.05])
+    assert advice in str(error.value)
+    assert "topT" not in str(error.value)
+
+
+def test_sleuths_likelihood_ratio_test_has_no_effects(read):
+    with pytest.raises(ValueError, match="sleuth_wt"):
+        read(SLEUTH.drop(columns=["b", "se_b"]))
+
+
+def test_row_numbers_are_not_taken_for_genes_in_silence(save):
+    for frame in (DESEQ2.drop(columns="gene"), save(DESEQ2.drop(columns="gene").to_csv())):
+        with pytest.warns(co.DataWarning, match="no column of gene names"):
+            co.io.read_de_table(frame)
