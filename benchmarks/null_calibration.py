@@ -24,7 +24,8 @@ from cash_omics.de._strata import fit_strata
 TESTS = ("moderated", "nb", "welch")
 GROUP_SIZES = (3, 5, 10, 20)
 ONE_BY_ONE = ("wls", "glm", "rlm")
-SAMPLED_GENES = {"wls": 200, "glm": 200, "rlm": 200, "mixedlm": 20}
+SAMPLED_GENES = {"wls": 100, "glm": 100, "rlm": 100, "mixedlm": 20}
+POOL = 3000  # genes of a split, in the slower parts
 DONOR = np.repeat(np.arange(10), 3)
 VISIT = np.arange(30) % 3
 LAYOUTS = {
@@ -50,15 +51,20 @@ def independent_split(counts, tests, seed, n_per_group, split):
     rng = np.random.default_rng([seed, n_per_group, split])
     rows, labels = sim.null_split(len(counts), n_per_group, seed=rng)
     design = de.build_design(pd.Series(labels), pd.DataFrame(), group=True, reference=False)
-    return [summarise(run_test(counts[rows], design, test, rng)) for test in tests]
+    if tests == ONE_BY_ONE:
+        counts = counts[:, rng.permutation(counts.shape[1])[:POOL]]
+    mask_seed = rng.integers(2**32)  # the same genes for every test
+    return [
+        summarise(run_test(counts[rows], design, test, np.random.default_rng(mask_seed))) for test in tests
+    ]
 
 
 def repeated_split(counts, seed, layout, varied, split):
     """The moderated test, the same with one correlation for all genes, and "mixedlm"."""
     rng = np.random.default_rng([seed, varied, split])
-    people = counts[rng.permutation(len(counts))]
+    people = counts[rng.permutation(len(counts))][:, rng.permutation(counts.shape[1])[:POOL]]
     people = people * (people.sum(axis=1).min() / people.sum(axis=1, keepdims=True))
-    share = rng.uniform(0.1, 0.9, counts.shape[1]) if varied else 0.5
+    share = rng.uniform(0.1, 0.9, POOL) if varied else 0.5
     mixed = rng.poisson(share * people[DONOR] + (1 - share) * people[-len(DONOR) :])
     design = de.build_design(pd.Series(LAYOUTS[layout]), pd.DataFrame(), group=True, reference=False)
     design = replace(design, random=DONOR)

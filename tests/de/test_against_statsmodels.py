@@ -12,7 +12,7 @@ from cash_omics import de
 from cash_omics.de import _basis, _least_squares
 from cash_omics.de._lowess import lowess_trend
 from cash_omics.de.genewise import _outliers
-from cash_omics.de.genewise._nb import dispersion_trend
+from cash_omics.de.genewise._dispersion import dispersion_trend
 from cash_omics.de.normalisation._expression import prepare
 
 

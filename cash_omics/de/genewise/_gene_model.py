@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ..._options import TestName
 from .._types import Design, DesignError, Scale
 from ._custom import GeneModel
+from ._dispersion import dispersion_trend
 from ._glm import fit_glm
 from ._named import FITTERS, fit_wls
-from ._nb import dispersion_trend
 from ._one_by_one import design_table
 from ._study import Study
 from ._test_genes import check_test

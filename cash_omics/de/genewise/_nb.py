@@ -14,15 +14,12 @@ from ..._parallel import parallel_map
 from ..._typing import Bools, Floats, Ints
 from .._basis import Basis
 from .._least_squares import least_squares
-from .._lowess import lowess_trend
 from .._types import Design, Estimates
 from .._variance_prior import moderate
-from ._nb_regression import CountFit, CountFitter, fit_counts, ridged
+from ._dispersion import dispersion_trend
+from ._glm import fit_counts_one_by_one
+from ._nb_regression import VANISHING_MEAN, CountFit, CountFitter, fit_counts, pearson, ridged
 
-_PILOT_DISPERSION = 0.1
-_DISPERSION_RANGE = (1e-4, 10.0)
-_MIN_GENES_FOR_TREND = 30
-_VANISHING_MEAN = 1e-6
 _PRIOR_COUNT = 0.5
 _TINY_DEVIANCE = 1e-4  # a smaller difference is mostly round-off
 _GENES_PER_JOB = 100
@@ -34,37 +31,37 @@ def negative_binomial_test(
     designs: Sequence[Design],
     outliers: tuple[Ints, Ints],
     *,
-    fitter: CountFitter,
+    through_statsmodels: Bools,
     n_jobs: int,
 ) -> tuple[Estimates, Bools]:
     """A row of estimates for each design, from genes x samples, and which of them leave out an outlier.
 
     `log2fc / se` is the signed root of the quasi-likelihood F. A gene with an outlier is tested with and
     without it, and keeps the weaker result: among two samples nothing tells which is the odd one.
+    The genes marked in `through_statsmodels` are fitted by its `GLM`.
     """
     relative_sizes = library_sizes / library_sizes.mean()
     mean_count = counts @ (1 / relative_sizes) / len(relative_sizes)
     dispersion = dispersion_trend(counts, relative_sizes, designs[0], n_jobs=n_jobs)
     basis = Basis(designs[0])
-    compare = partial(_compare_models, np.log(relative_sizes), designs, basis, fitter)
 
     def fit(genes: Ints, kept: Bools) -> Floats:
-        batched = fitter is fit_counts
-        runs = [slice(start, start + _GENES_PER_JOB) for start in range(0, len(genes), _GENES_PER_JOB)]
-        jobs = [
-            (counts[genes[run]], dispersion[genes[run]], kept[run])
-            for run in (basis.blocks(len(genes)) if batched else runs)
-        ]
-        return np.concatenate(
-            parallel_map(
-                compare,
-                jobs,
-                n_jobs=n_jobs,
-                prefer="threads" if batched else "processes",
-                progress="Testing genes",
-            ),
-            axis=2,
-        )
+        fits, slow = np.empty((4, len(designs), len(genes))), through_statsmodels[genes]
+        batched, singly = np.flatnonzero(~slow), np.flatnonzero(slow)
+        for fitter, runs in (
+            (fit_counts, [batched[block] for block in basis.blocks(len(batched))]),
+            (fit_counts_one_by_one, np.split(singly, range(_GENES_PER_JOB, len(singly), _GENES_PER_JOB))),
+        ):
+            if runs[0].size:
+                done = parallel_map(
+                    partial(_compare_models, np.log(relative_sizes), designs, basis, fitter),
+                    [(counts[genes[run]], dispersion[genes[run]], kept[run]) for run in runs],
+                    n_jobs=n_jobs,
+                    prefer="threads" if fitter is fit_counts else "processes",
+                    progress="Testing genes",
+                )
+                fits[:, :, np.concatenate(runs)] = np.concatenate(done, axis=2)
+        return fits
 
     def moderated(fits: Floats) -> Floats:
         effect, unit_variance, misfit, df = fits
@@ -86,31 +83,6 @@ def negative_binomial_test(
     return Estimates(*estimates), trimmed
 
 
-def dispersion_trend(counts: Floats, relative_sizes: Floats, design: Design, *, n_jobs: int) -> Floats:
-    """For each gene, the typical dispersion at its abundance."""
-    basis = Basis(design)
-    done = parallel_map(
-        lambda block: _moment_dispersion(np.ascontiguousarray(counts[block]), np.log(relative_sizes), basis),
-        list(basis.blocks(len(counts))),
-        n_jobs=n_jobs,
-        progress="Dispersions",
-    )
-    raw = np.concatenate(done)
-    if len(counts) < _MIN_GENES_FOR_TREND:
-        return np.full(len(counts), np.clip(np.median(raw), *_DISPERSION_RANGE))
-    abundance = np.log(counts @ (1 / relative_sizes))
-    return np.clip(np.interp(abundance, *lowess_trend(abundance, raw, span=0.5)), *_DISPERSION_RANGE)
-
-
-def _moment_dispersion(counts: Floats, log_sizes: Floats, basis: Basis) -> Floats:
-    """The dispersion at which Pearson's statistic, with a pilot's weights, meets its expectation."""
-    pilot = np.full(len(counts), _PILOT_DISPERSION)
-    means = fit_counts(counts, log_sizes, pilot, basis, np.ones(counts.shape, dtype=bool)).means
-    damping = 1 / (1 + pilot[:, None] * means)
-    pearson = _pearson(counts, means, pilot) / (basis.n_samples - basis.rank)
-    return (pearson - damping.mean(axis=1)) / (means * damping).mean(axis=1)
-
-
 def _compare_models(
     log_sizes: Floats,
     designs: Sequence[Design],
@@ -126,7 +98,7 @@ def _compare_models(
 
     # Zeros that the model fits exactly, as in an all-zero group, say nothing about the variance.
     df = np.full(len(counts), float(basis.n_samples - basis.rank))
-    exact = ~kept | ((counts == 0) & (full.means < _VANISHING_MEAN))
+    exact = ~kept | ((counts == 0) & (full.means < VANISHING_MEAN))
     degenerate = np.flatnonzero(exact.any(axis=1))
     if degenerate.size:
         present = np.where(exact[degenerate], np.nan, 1.0)
@@ -149,13 +121,8 @@ def _compare_models(
         np.divide(np.square(effect[index]), drop, out=unit_variance[index], where=drop > _TINY_DEVIANCE)
         effect[index, ~null.converged] = np.nan
     # With outlying counts the deviance understates the variance in large groups, and Pearson's in small ones.
-    misfit = np.maximum(full.deviance, _pearson(counts * kept, full.means, dispersion))
+    misfit = np.maximum(full.deviance, pearson(counts * kept, full.means, dispersion))
     return np.where(full.converged, np.broadcast_arrays(effect, unit_variance, misfit, df), np.nan)
-
-
-def _pearson(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
-    variance = np.maximum(means, _VANISHING_MEAN) * (1 + dispersion[:, None] * means)
-    return np.sum(np.square(counts - means) / variance, axis=1)
 
 
 def _wald(fit: CountFit, dispersion: Floats, basis: Basis, contrasts: Floats) -> tuple[Floats, Floats]:

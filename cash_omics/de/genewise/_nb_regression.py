@@ -10,6 +10,7 @@ from ..._typing import Bools, Floats
 from .._basis import Basis
 from .._normal_equations import NormalEquations
 
+VANISHING_MEAN = 1e-6
 _MAX_STEPS = 100
 _MAX_HALVINGS = 20
 _MAX_MOVE = 5.0  # of any log mean in one step
@@ -84,3 +85,8 @@ def deviance(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
     return 2 * np.sum(
         xlogy(counts, ratio) - (counts + size) * np.log1p((counts - means) / (means + size)), axis=1
     )
+
+
+def pearson(counts: Floats, means: Floats, dispersion: Floats) -> Floats:
+    variance = np.maximum(means, VANISHING_MEAN) * (1 + dispersion[:, None] * means)
+    return np.sum(np.square(counts - means) / variance, axis=1)

@@ -12,11 +12,9 @@ from numpy.typing import ArrayLike
 from ..._options import TestName
 from .._types import Design, Estimates, GeneTests, Scale
 from ._custom import GeneModel, custom_test
-from ._glm import fit_counts_one_by_one
 from ._moderated_t import moderated_t
 from ._named import FITTERS, named_test
 from ._nb import negative_binomial_test
-from ._nb_regression import fit_counts
 from ._study import Study
 from ._welch import welch_t
 
@@ -93,9 +91,11 @@ def test_contrasts(
     elif test in FITTERS:
         estimates = named_test(model, contrasts, test, n_jobs=n_jobs)
     elif test in ("nb", "glm"):
-        fitter = fit_counts if test == "nb" else fit_counts_one_by_one
+        # Genes outside the mask only shape the prior, which the batched fit does as well.
+        singly = np.zeros(len(study.counts[0]), dtype=bool)
+        singly[study.chosen] = test == "glm"
         estimates, trimmed = negative_binomial_test(
-            *study.counts, designs, study.outliers(), fitter=fitter, n_jobs=n_jobs
+            *study.counts, designs, study.outliers(), through_statsmodels=singly, n_jobs=n_jobs
         )
         estimates = Estimates(*(part[:, study.chosen] for part in estimates))
         n_trimmed = trimmed[:, study.chosen].sum(axis=1)
