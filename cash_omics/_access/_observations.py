@@ -18,7 +18,8 @@ MANY_ROWS = 2_000
 _FEW_ROWS = 50
 _MOST_ZEROS_IN_SAMPLES = 0.1
 _BULK_DEPTH = 2e6
-_CELL_COUNT_COLUMNS = {"ncells", "ncell", "numcells", "nobsaggregated", "psbulkcells", "psbulkncells"}
+_SUMMING_COLUMNS = ("psbulk", "nobsaggregated")
+_CELL_COUNT_COLUMNS = ("ncells", "ncell", "numcells", "cellcount")
 _CLUSTER_COLUMNS = ("leiden", "louvain", "seuratclusters", "doublet", "scvi")
 _PLATE_COLUMNS = ("well", "row", "col")
 
@@ -30,10 +31,13 @@ def guess_observations(
 ) -> tuple[Observations, list[str]]:
     """What the `rows` are, and any doubt. `values` hold all of them, or the first of over `MANY_ROWS`."""
     obs = in_memory(adata.obs)
-    if missing or _are_sums(adata, obs):
+    if missing:
         return "samples", []
-    if obs.index[rows[:20]].astype(str).str.contains("[ACGT]{14}").all() and not _are_deep(values, counts):
+    barcoded = obs.index[rows[:20]].astype(str).str.contains("[ACGT]{14}").all()
+    if barcoded and "pseudobulk" not in adata.uns and not _are_deep(values, counts):
         return "cells", []
+    if _are_sums(adata, obs):
+        return "samples", []
     # Cells that a reader described may have been summed since.
     if (
         reader_record(adata).get("observations") == "cells"
@@ -63,11 +67,16 @@ def _are_sums(adata: AnnData, obs: pd.DataFrame) -> bool:
     if "pseudobulk" in adata.uns and "n_cells" in obs:
         return True
     for name, column in obs.items():
+        if simplified(name).startswith(_SUMMING_COLUMNS):
+            return True
         if simplified(name) in _CELL_COUNT_COLUMNS and is_numeric(column):
             # Cells may carry the size of their sample or cluster, but then share it with that many others.
             sharing = column.value_counts()
-            rows_per_cell = sharing.to_numpy(float) / np.maximum(sharing.index.to_numpy(float), 1)
-            if len(sharing) > len(obs) / 10 or np.median(rows_per_cell) < 0.5 or _crossed_columns(obs):
+            groups = sharing.to_numpy(float) / np.maximum(sharing.index.to_numpy(float), 1)
+            are_sizes = np.median((groups % 1 == 0) | ((groups > 0.5) & (groups < 1))) and len(
+                obs
+            ) > 10 * len(sharing)
+            if not are_sizes:
                 return True
     return False
 
@@ -97,11 +106,13 @@ def _are_corrected_cells(adata: AnnData, obs: pd.DataFrame, rows: Ints, values: 
     genes = dense(values[:, :: max(1, values.shape[1] // 500)]).astype(np.float64)
     genes = genes[:, np.ptp(genes, axis=0) > 0]
     if genes.shape[1] >= 5:
-        genes = genes[:, genes.mean(axis=0) >= np.quantile(genes.mean(axis=0), 0.85)]
+        mean, sd = genes.mean(axis=0), genes.std(axis=0)
+        upper, top = (mean >= np.quantile(mean, level) for level in (0.5, 0.85))
         # Former zeros still huddle at the bottom; in a normal sample these quantiles are 1 sd apart.
-        huddle = np.ptp(np.quantile(genes, [0.03, 0.2], axis=0), axis=0) / genes.std(axis=0)
-        long_tailed = genes.min() >= 0 and genes.max() > 50  # linear values huddle in samples too
-        if np.median(huddle) < 0.3 and not long_tailed:
+        huddle = np.ptp(np.quantile(genes[:, upper], [0.03, 0.2], axis=0), axis=0) / sd[upper]
+        # Rare genes huddle in samples too, but there the top genes stay far above them.
+        near_floor = np.median((mean[top] - mean.min()) / sd[top]) < 2.5
+        if np.median(huddle) < 0.3 and near_floor and not (genes.min() >= 0 and genes.max() > 50):
             return True
     others = [adata.X, None if adata.raw is None else adata.raw.X]
     others += [adata.layers[name] for name in adata.layers.keys() if name is not None]  # noqa: SIM118

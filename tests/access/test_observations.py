@@ -22,9 +22,13 @@ def test_sums_of_few_cells_by_scanpy(read, make_cells):
 
 
 @pytest.mark.parametrize("column", ["psbulk_cells", "psbulk_n_cells", "n_obs_aggregated", "ncells"])
-def test_a_count_of_cells_marks_sums_unless_that_many_rows_share_it(read, cells, column):
-    assert read(cells, obs=sheet(**{column: 10 + np.arange(200) % 37})).values is not None
-    assert read(cells, obs=sheet(**{column: np.repeat([120, 80], [120, 80])})).values is None
+def test_a_count_of_cells_marks_sums(read, cells, column):
+    for sizes in (10 + np.arange(200) % 37, np.full(200, 30)):
+        assert read(cells, obs=sheet(**{column: sizes})).values is not None
+
+
+def test_cells_may_carry_the_size_of_their_cluster(read, cells):
+    assert read(cells, obs=sheet(n_cells=np.repeat([120, 80], [120, 80]))).values is None
 
 
 def test_one_row_for_each_combination_of_labels(read, cells):

@@ -27,9 +27,21 @@ def test_the_table_is_ours_sorted_by_signed_z(markers, round_trip):
     assert theirs["scores"].is_monotonic_decreasing
     assert len(theirs) == markers.n_vars
     np.testing.assert_allclose(theirs["scores"], ours["z"].fillna(0), rtol=1e-6)
-    np.testing.assert_allclose(theirs["logfoldchanges"], ours["log2fc"].fillna(0), rtol=1e-6)
     np.testing.assert_array_equal(theirs["pvals"], ours["pvalue"].fillna(1))
     np.testing.assert_array_equal(theirs["pvals_adj"], ours["padj"].fillna(1))
+
+
+def test_fold_changes_of_cells_are_scanpys_own_so_its_filter_keeps_the_same_markers(markers):
+    adata = markers[:, :240].copy()
+    co.tl.cash_de(adata, "type", min_count=0)
+    sc.tl.rank_genes_groups(adata, "type", method="t-test", pts=True)
+    tables, kept = [], []
+    for key in ("cash", "rank_genes_groups"):
+        tables.append(sc.get.rank_genes_groups_df(adata, "B", key=key).sort_values("names"))
+        sc.tl.filter_rank_genes_groups(adata, key=key, key_added="kept", max_out_group_fraction=1)
+        kept.append(set(adata.uns["kept"]["names"]["B"]) & set(adata.var_names))
+    np.testing.assert_allclose(*(table["logfoldchanges"] for table in tables), atol=1e-4)
+    assert kept[0] == kept[1] >= set(adata.var_names[:10])
 
 
 def test_fractions_reach_scanpys_table_and_filter(make_cells, round_trip):
@@ -61,9 +73,8 @@ def test_plots_show_the_top_markers(markers, plot):
 def test_an_untested_gene_is_drawn_as_no_change(markers):
     options = {"var_names": ["g0", "g249"], "values_to_plot": "logfoldchanges", "dendrogram": False}
     drawn = sc.pl.rank_genes_groups_dotplot(markers, key="cash", return_fig=True, **options).dot_color_df
-    assert drawn.loc["B", "g0"] == pytest.approx(
-        co.get.results(markers, "B").set_index("gene").loc["g0", "log2fc"]
-    )
+    table = sc.get.rank_genes_groups_df(markers, "B", key="cash").set_index("names")
+    assert drawn.loc["B", "g0"] == pytest.approx(table.loc["g0", "logfoldchanges"])
     assert (drawn["g249"] == 0).all()
 
 
