@@ -30,9 +30,21 @@ class _Kernel:
         return self._dispatcher(*arguments)
 
 
-def kernel(function: Callable[..., Any], *, fast: bool = False) -> Callable[..., Any]:
+def kernel(
+    function: Callable[..., Any], *, fast: bool = False, reordered: bool = False
+) -> Callable[..., Any]:
     """Compile on first use, to run without the GIL.
 
-    `fast` allows fused multiply-adds and leaves out the check for division by zero.
+    `fast` allows fused multiply-adds and leaves out the check for division by zero. With it, `reordered`
+    lets sums be taken in any order, as vector instructions need.
+
+    numba's cache watches only the kernel's own file. After editing a kernel that another file's kernels
+    call, delete that folder's `__pycache__`.
     """
-    return _Kernel(function, {"fastmath": {"contract"}, "error_model": "numpy"} if fast else {})
+    flags = {"contract", "reassoc"} if reordered else {"contract"}
+    return _Kernel(function, {"fastmath": flags, "error_model": "numpy"} if fast else {})
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `fast` function of numbers, to be compiled into the loop that calls it."""
+    return _Kernel(function, {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True})

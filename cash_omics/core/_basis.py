@@ -39,6 +39,11 @@ def noise_series(omega: Floats) -> Series:
     return (1.0, *(omega * standardisers(omega.size)).tolist())
 
 
+def padded_series(omega: Floats) -> Series:
+    """`noise_series` with zeros up to order 10 or 20, so that a kernel is compiled for few lengths."""
+    return noise_series(omega) + (0.0,) * (-omega.size % 10)
+
+
 def differentiate(series: Series) -> Series:
     """A series' derivative, from He_l' = l He_(l-1)."""
     return (*(degree * series[degree] for degree in range(1, len(series))), 0.0)

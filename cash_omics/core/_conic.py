@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._typing import Floats
-from ._positivity import dips, positivity
+from ._positivity import GRID, positivity
 from ._problem import Point, Problem, Solution, spread_weights
 
 _TOLERANCE = 1e-4
@@ -37,8 +37,7 @@ def solve_conic(problem: Problem, start: Solution | None = None, max_rounds: int
 
 def _relative_partials(problem: Problem, point: Point) -> tuple[Floats, Floats]:
     """Observations x weights and observations x omega, relative to the current likelihoods."""
-    partials = np.hstack([block for _, block, _ in problem.partials(point.weights, point.omega)])
-    relative = (partials / point.likelihoods).T
+    relative = (problem.partials(point.weights, point.omega) / point.likelihoods).T
     return relative[:, : point.weights.size], relative[:, point.weights.size :]
 
 
@@ -62,9 +61,9 @@ def _fit_omega(problem: Problem, point: Point) -> tuple[Floats, Floats] | None:
     omega = cp.Variable(point.omega.size)
     loglik = cp.sum(cp.log(1 + by_omega @ (omega - point.omega)))
     # All 20,001 nearly parallel constraints stall the solver: take every 50th, and more where f is lowest.
-    margins = constraint.margins(point.omega)
-    near_dips = np.clip(dips(margins)[:, None] + np.arange(-30, 31, 2), 0, margins.size - 1)
-    grid = np.union1d(np.arange(0, margins.size, 50), near_dips)
+    dips, _ = constraint.lowest(point.omega)
+    near_dips = np.clip(dips[:, None] + np.arange(-30, 31, 2), 0, GRID.size - 1)
+    grid = np.union1d(np.arange(0, GRID.size, 50), near_dips)
     feasible = constraint.offset[grid] + constraint.slopes[:, grid].T @ omega >= 0
     if not _maximise(loglik - problem.omega_costs @ cp.abs(omega), [feasible]):
         return None

@@ -17,7 +17,7 @@ from ._sqp import solve_sqp
 # With fewer observations, the ten free coefficients of the noise density follow chance.
 MIN_FOR_NOISE = 200
 # The conic solver takes minutes a round beyond this.
-_MAX_FOR_FALLBACK = 100_000
+MAX_FOR_CONIC = 100_000
 _FALLBACK_ROUNDS = 20
 
 
@@ -99,8 +99,13 @@ def pose(inputs: Inputs, settings: Settings) -> tuple[Problem, float]:
 
 def solve(problem: Problem, solver: str) -> tuple[Solution, str]:
     """The solution, and the name of the solver it came from."""
+    if solver == "conic" and problem.observations.x.size > MAX_FOR_CONIC:
+        raise ValueError(
+            f'solver="conic" takes at most {MAX_FOR_CONIC:,} observations, as it needs minutes for a tenth '
+            f'of that; got {problem.observations.x.size:,}. Use solver="sqp", the default.'
+        )
     fast = solve_sqp(problem) if solver == "sqp" else None
-    if fast is not None and (fast.converged or problem.observations.x.size > _MAX_FOR_FALLBACK):
+    if fast is not None and (fast.converged or problem.observations.x.size > MAX_FOR_CONIC):
         return fast, "sqp"
     from ._conic import solve_conic
 

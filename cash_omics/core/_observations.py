@@ -52,6 +52,14 @@ class Observations:
     def nodes(self) -> PrecisionNodes | None:
         return None if self.df is None or np.isinf(self.df).all() else precision_nodes(self.df)
 
+    @cached_property
+    def table(self) -> tuple[Floats, Floats]:
+        """For kernels: rows of counts, x, s, df and each node's precision; and the nodes' log weights."""
+        ones = np.ones(self.x.size)
+        nodes = self.nodes or PrecisionNodes(ones, ones[None], ones[:1])
+        counts = ones if self.counts is None else self.counts
+        return np.vstack((counts, self.x, self.s, nodes.df, nodes.precisions)), np.log(nodes.weights)
+
     def blocks(self, n_scales: int) -> Iterator[Block]:
         n_nodes = 1 if self.nodes is None else self.nodes.weights.size
         length = max(_BLOCK_ELEMENTS // (n_scales * n_nodes), _SHORTEST_BLOCK) // 8 * 8

@@ -1,16 +1,18 @@
 """The constraint f >= 0, on the paper's grid of 20,001 points in [-10, 10]."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import roots_hermitenorm
 
+from .._compile import kernel
 from .._typing import Floats, Ints
-from ._basis import hermite
+from ._basis import Series, hermite, padded_series
 
 GRID = np.linspace(-10, 10, 20_001)
 _ROUNDING = 1e-11
+_STRETCH = 256
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Positivity:
 
     def margins(self, omega: Floats) -> Floats:
         return self.offset + omega @ self.slopes
+
+    def lowest(self, omega: Floats) -> tuple[Ints, Floats]:
+        """The grid's ends and the points where the margin has a local minimum, and the margins there."""
+        return _lowest(self.offset, GRID, padded_series(omega))
 
     def repair(self, omega: Floats, margins: Floats) -> Floats:
         """Mix in just enough of the wide density, whose margins are all 1, to be feasible."""
@@ -45,8 +51,27 @@ def positivity(order: int) -> Positivity:
     return Positivity(basis[0], basis[1:], interior)
 
 
-def dips(margins: Floats) -> Ints:
-    """The grid points where the margin has a local minimum."""
-    rising = margins[1:] > margins[:-1]
-    inner = np.flatnonzero(rising[1:] > rising[:-1]) + 1
-    return np.concatenate(([0], inner, [margins.size - 1]))
+@partial(kernel, fast=True)
+def _lowest(offset: Floats, grid: Floats, series: Series) -> tuple[Ints, Floats]:
+    """Summing the series at each point (Clenshaw's method) is quicker than reading `slopes`."""
+    margins = np.empty(grid.size)
+    for j in range(grid.size):
+        current, previous = 0.0, 0.0
+        for degree in range(len(series) - 1, -1, -1):
+            current, previous = series[degree] + grid[j] * current - (degree + 1.0) * previous, current
+        margins[j] = offset[j] * current
+    found = [0]
+    for start in range(0, grid.size - 2, _STRETCH):
+        before, at, after = margins[start:], margins[start + 1 :], margins[start + 2 :]
+        length, n_dips = min(_STRETCH, after.size), 0
+        for j in range(length):  # counting takes vector instructions, and most stretches have none
+            n_dips += (at[j] <= before[j]) & (after[j] > at[j])
+        for j in range(length if n_dips else 0):
+            if at[j] <= before[j] and after[j] > at[j]:
+                found.append(start + 1 + j)
+    found.append(grid.size - 1)
+    points = np.empty(len(found), np.int64)
+    lowest = np.empty(len(found))
+    for position, point in enumerate(found):
+        points[position], lowest[position] = point, margins[point]
+    return points, lowest

@@ -1,6 +1,5 @@
 """The penalised likelihood that both solvers maximise."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,14 +8,12 @@ import numpy as np
 
 from .._typing import Bools, Floats
 from ._basis import noise_series, standardisers
-from ._kernels import partial_likelihoods
+from ._expansion import expand_compiled
 from ._likelihood import likelihood_terms
 from ._observations import Observations
 
-# Up to this many terms (about 70 MB) are kept between passes; more are recomputed block by block.
+# Under independent noise, up to this many densities (24 MB) are kept between passes.
 _KEPT_TERMS = 3_000_000
-
-_Prepared = tuple[slice, tuple[Floats, Floats, Floats], Floats]
 
 
 class Point(NamedTuple):
@@ -74,43 +71,57 @@ class Problem:
                 return point
         raise ValueError("An observation has no likelihood under any prior scale. Leave `scales` unset.")
 
-    def _compute_terms(self) -> Iterable[_Prepared]:
+    def partials(self, weights: Floats, omega: Floats) -> Floats:
+        """Each likelihood's derivatives by (pi, omega), in NumPy: slow, and a check on the kernels."""
+        columns = []
         for block in self.observations.blocks(self.scales.size):
-            terms = likelihood_terms(block, self.scales)
-            yield block.rows, (terms.density, terms.centre, terms.share), terms.log_unit
+            density, centre, share, *_ = likelihood_terms(block, self.scales)
+            by_degree = [np.zeros_like(density), density]
+            for degree in range(omega.size):
+                by_degree.append(centre * by_degree[-1] - degree * share * by_degree[-2])
+            expectations = np.sum(by_degree[1:], axis=2)
+            by_weight = np.tensordot(noise_series(omega), expectations, 1)
+            columns.append(
+                np.vstack((by_weight, standardisers(omega.size)[:, None] * (weights @ expectations[1:])))
+            )
+        return np.hstack(columns)
 
     @cached_property
-    def _kept_terms(self) -> list[_Prepared]:
-        nodes = self.observations.nodes
-        size = self.scales.size * (self.observations.x.size if nodes is None else nodes.precisions.size)
-        return list(self._compute_terms()) if size <= _KEPT_TERMS else []
+    def _densities(self) -> tuple[Floats, Floats]:
+        """Scales x observations under independent noise, and the observations' log units."""
+        densities = np.empty((self.scales.size, self.observations.x.size))
+        log_unit = np.empty(self.observations.x.size)
+        for block in self.observations.blocks(self.scales.size):
+            terms = likelihood_terms(block, self.scales)
+            densities[:, block.rows], log_unit[block.rows] = terms.density.sum(axis=1), terms.log_unit
+        return densities, log_unit
 
-    def partials(self, weights: Floats, omega: Floats) -> Iterable[tuple[slice, Floats, Floats]]:
-        """Block by block: the rows, the likelihoods' derivatives by (pi, omega), and their log unit."""
-        series = noise_series(omega)
-        for rows, terms, log_unit in self._kept_terms or self._compute_terms():
-            partials = partial_likelihoods(*terms, weights, series)
-            partials[weights.size :] *= standardisers(omega.size)[:, None]
-            yield rows, partials, log_unit
+    def _expand_mixture(
+        self, weights: Floats, floor: Floats | None
+    ) -> tuple[float, Floats, Floats, Floats] | None:
+        """As `expand_compiled`. Without omega the densities are fixed, and no kernel is needed."""
+        (densities, log_unit), counts = self._densities, self.observations.counts
+        likelihoods = weights @ densities
+        if not (likelihoods > (0.0 if floor is None else floor)).all():
+            return None
+        counts = np.ones(likelihoods.size) if counts is None else counts
+        root_counts = np.sqrt(counts)
+        scores = densities * (root_counts / likelihoods)
+        loglik = float(counts @ (np.log(likelihoods) + log_unit))
+        return loglik, likelihoods, scores @ root_counts, scores @ scores.T
 
     def expand(self, weights: Floats, omega: Floats, floor: Floats | None = None) -> Point | None:
         """The objective and its derivatives, or None if a likelihood is not above its `floor`."""
         if self.null_pull and weights[0] <= 0:
             return None
-        n_scales, size = weights.size, weights.size + omega.size
-        counts = self.observations.counts
-        likelihoods = np.empty(self.observations.x.size)
-        loglik, gradient, curvature = 0.0, np.zeros(size), np.zeros((size, size))
-        for rows, scores, log_unit in self.partials(weights, omega):
-            likelihood = likelihoods[rows] = weights @ scores[:n_scales]
-            if not (likelihood > (0.0 if floor is None else floor[rows])).all():
-                return None
-            count = np.ones(likelihood.size) if counts is None else counts[rows]
-            root_count = np.sqrt(count)
-            loglik += float(count @ (np.log(likelihood) + log_unit))
-            scores *= root_count / likelihood
-            gradient += scores @ root_count
-            curvature += scores @ scores.T
+        n_scales = weights.size
+        if omega.size or n_scales * self.observations.x.size > _KEPT_TERMS:
+            expansion = expand_compiled(self.observations, self.scales, weights, omega, floor)
+        else:
+            expansion = self._expand_mixture(weights, floor)
+        if expansion is None:
+            return None
+        loglik, likelihoods, gradient, curvature = expansion
         gradient[:n_scales] -= self.weight_costs
         if self.null_pull:
             gradient[0] += self.null_pull / weights[0]

@@ -1,6 +1,6 @@
 """The small quadratic programme behind one step, and two ways to solve it."""
 
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import clarabel
@@ -14,7 +14,8 @@ from ._problem import Point
 
 # An active-set method needs a definite matrix, and neighbouring prior scales make ours nearly singular.
 _DAMPING = 3e-5
-_EQUALITY = 5  # DAQP's code for it
+_ACTIVE, _EQUALITY = 1, 5  # DAQP's codes for them
+_TIGHT = 1e-9
 
 
 class Programme(NamedTuple):
@@ -28,63 +29,86 @@ class Programme(NamedTuple):
     rows: Floats
     limits: Floats
     unit: Floats
+    n_bounds: int
+    """The rows before the cuts."""
 
 
-@cache
-def _fixed_rows(n_scales: int, order: int, penalised: tuple[int, ...]) -> Floats:
-    """The weights sum to 1 and are not negative, and each size bounds its omega from both sides."""
+@lru_cache(maxsize=32)
+def _constraints(
+    n_scales: int, order: int, penalised: tuple[int, ...], cuts: tuple[int, ...]
+) -> tuple[Floats, Floats, Floats]:
+    """Rows and limits for the parameters themselves, and the rows' squares. Steps mostly share them.
+
+    The weights sum to 1 and are not negative, each size bounds its omega from both sides, and f >= 0.
+    """
     identity = np.eye(n_scales + order + len(penalised))
-    weights, sizes = identity[:n_scales], identity[n_scales + order :]
-    omegas = identity[n_scales:][list(penalised)]
-    return np.vstack((weights.sum(axis=0), -weights, omegas - sizes, -omegas - sizes))
+    weights, omegas, sizes = (
+        identity[:n_scales],
+        identity[n_scales : n_scales + order],
+        identity[n_scales + order :],
+    )
+    sized = omegas[list(penalised)]
+    rows = np.vstack((weights.sum(axis=0), -weights, sized - sizes, -sized - sizes))
+    limits = np.zeros(len(rows))
+    if order:
+        constraint = positivity(order)
+        rows = np.vstack((rows, -constraint.slopes.take(cuts, axis=1).T @ omegas))
+        limits = np.concatenate((limits, constraint.offset.take(cuts)))
+    return rows, limits, rows * rows
 
 
 def build_programme(point: Point, omega_costs: Floats, cuts: Ints) -> Programme:
     """With f >= 0 required at the grid points `cuts` only."""
     n_scales, size = point.weights.size, point.gradient.size
     penalised = omega_costs.nonzero()[0]
-    fixed = _fixed_rows(n_scales, point.omega.size, tuple(penalised.tolist()))
-    constraint = positivity(point.omega.size)
-    slopes = constraint.slopes[:, cuts].T
-    rows = np.zeros((len(fixed) + cuts.size, fixed.shape[1]))
-    rows[: len(fixed)], rows[len(fixed) :, n_scales:size] = fixed, -slopes
-    level, margins = point.omega[penalised], constraint.offset[cuts] + slopes @ point.omega
-    limits = np.concatenate(([0.0], point.weights, np.abs(level) - level, np.abs(level) + level, margins))
-
-    curvature = np.zeros((fixed.shape[1],) * 2)
-    curvature[:size, :size] = point.curvature
+    rows, limits, squares = _constraints(
+        n_scales, point.omega.size, tuple(penalised.tolist()), tuple(cuts.tolist())
+    )
+    limits = limits - rows @ np.concatenate((point.weights, point.omega, np.abs(point.omega[penalised])))
+    limits[0] = 0.0
     cost = np.concatenate((-point.gradient, omega_costs[penalised]))
     cost[:n_scales] -= point.weights @ cost[:n_scales]  # the same on the simplex, and far smaller
 
-    unit = 1 / np.sqrt(np.maximum(point.curvature.diagonal(), 1.0))
-    unit = np.concatenate((unit, unit[n_scales + penalised]))
-    rows *= unit
-    lengths = np.sqrt(np.vecdot(rows, rows)) + 1e-30
+    own_unit = np.maximum(point.curvature.diagonal(), 1.0) ** -0.5
+    unit = np.concatenate((own_unit, own_unit[n_scales:][penalised]))
+    curvature = np.zeros((unit.size, unit.size))
+    curvature[:size, :size] = point.curvature * own_unit * own_unit[:, None]
+    per_length = 1 / (np.sqrt(squares @ (unit * unit)) + 1e-30)
+    n_bounds = 1 + n_scales + 2 * penalised.size
     return Programme(
-        curvature * unit * unit[:, None], cost * unit, rows / lengths[:, None], limits / lengths, unit
+        curvature, cost * unit, rows * unit * per_length[:, None], limits * per_length, unit, n_bounds
     )
 
 
 def solve_damped(programme: Programme) -> Floats | None:
     """A slightly shortened step from DAQP's active-set method, in a seventh of Clarabel's time."""
-    curvature, cost, rows, limits, unit = programme
+    curvature, cost, rows, limits, unit, n_bounds = programme
     lower, sense = np.full(limits.size, -1e30), np.zeros(limits.size, dtype=np.intc)
+    sense[:n_bounds] = _ACTIVE * (limits[:n_bounds] < _TIGHT)  # a first guess: what is 0 stays so
     lower[0], sense[0] = 0.0, _EQUALITY
-    damped = curvature + _DAMPING * np.eye(cost.size)
+    damped = curvature.copy()
+    damped.ravel()[:: cost.size + 1] += _DAMPING
     change, _, status, _ = daqp.solve(damped, cost, rows, limits, lower, sense, primal_tol=1e-9, eps_prox=0)
     return change * unit if status == 1 and np.isfinite(change).all() else None
 
 
 def solve_exactly(programme: Programme) -> Floats | None:
     """By Clarabel's interior-point method. Only this step can certify an optimum."""
-    curvature, cost, rows, limits, unit = programme
+    curvature, cost, rows, limits, unit, _ = programme
     # Far-off limits would set the scale of Clarabel's tolerances.
     limits = np.minimum(limits, 1e6)
     cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(limits.size - 1)]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.equilibrate_enable = False, 1, False
     settings.tol_feas = 1e-10
-    matrices = sparse.csc_array(np.triu(curvature)), sparse.csc_array(rows)
+    matrices = _by_columns(np.triu(curvature)), _by_columns(rows)
     solution = clarabel.DefaultSolver(matrices[0], cost, matrices[1], limits, cones, settings).solve()
     solved = solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
     return np.array(solution.x) * unit if solved else None
+
+
+def _by_columns(matrix: Floats) -> sparse.csc_array:
+    """In a third of the time that SciPy's own conversion takes."""
+    columns, rows = matrix.T.nonzero()
+    starts = columns.searchsorted(np.arange(matrix.shape[1] + 1))
+    return sparse.csc_array((matrix[rows, columns], np.ascontiguousarray(rows), starts), shape=matrix.shape)

@@ -1,5 +1,6 @@
 """The fast solver: sequential quadratic programming on pi and omega together."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ from ._step import COARSE_CUTS, Step, propose_step
 CERTIFIED_RESIDUAL = 1e-3
 _TARGET_RESIDUAL = 1e-5
 _BINNED_RESIDUAL = 1e-2
+# A step that is expected to gain less than this nearly always ends within the target.
+_LAST_STEP_GAIN = 1e-4
 # Inflation can be read as noise or as many small effects, and each reading can be a local optimum.
 _STARTING_SIGNAL = (0.01, 0.9)
 # Binning can favour one optimum by up to this, so those as close are compared on the real data.
 _BINNING_ERROR, _BINNING_ERROR_PER_OBSERVATION = 2.0, 0.01
+_SAME_OPTIMUM = 0.5
 _MAX_STEPS = 200
 # Newton steps regain a lost likelihood only by doublings, so no step may cut one to less than this.
 _KEPT_SHARE = 0.05
@@ -27,19 +31,27 @@ class Climb(NamedTuple):
     cuts: Ints = COARSE_CUTS
     residual: float = np.inf
     n_steps: int = 0
+    untaken: Step | None = None
+    """The step that was too small to take."""
 
 
 def solve_sqp(problem: Problem) -> Solution:
     """Find the best basin on binned data, then finish on the observations themselves."""
     binned, independent = problem.binned(), np.zeros(problem.omega_costs.size)
     convex = problem.scales.size == 1 or not independent.size
-    rough = [
-        _climb(binned, Climb(binned.start(spread_weights(problem.scales.size, signal), independent)))
-        for signal in _STARTING_SIGNAL[: 1 if convex else None]
-    ]
+    rough: list[Climb] = []
+
+    def climb_from(weights: Floats) -> None:
+        known = [climb.point for climb in rough if climb.untaken]
+        rough.append(_climb(binned, Climb(binned.start(weights, independent)), known=known))
+
+    # Steps shed weight faster than they gain it, so the start with the most signal goes first.
+    for signal in sorted(_STARTING_SIGNAL, reverse=True)[: 1 if convex else None]:
+        climb_from(spread_weights(problem.scales.size, signal))
     if not convex:
         leader = max(rough, key=lambda climb: climb.point.objective).point
-        rough += [_climb(binned, Climb(binned.start(each, independent))) for each in _shifted(leader.weights)]
+        for weights in _shifted(leader.weights):
+            climb_from(weights)
     best, *others = sorted(rough, key=lambda climb: -climb.point.objective)
     margin = _BINNING_ERROR + _BINNING_ERROR_PER_OBSERVATION * problem.observations.total
     rivals = [best, *(other for other in others if _is_rival(other.point, best.point, margin))]
@@ -50,7 +62,7 @@ def solve_sqp(problem: Problem) -> Solution:
 def finish(problem: Problem, weights: Floats, omega: Floats, cuts: Ints = COARSE_CUTS) -> Solution:
     """Climb from feasible parameters to a local optimum, and certify it."""
     climb = _climb(problem, _climb_on_used_scales(problem, weights, omega, cuts), _TARGET_RESIDUAL)
-    point, _, residual, n_steps = _climb(problem, climb, 3 * _TARGET_RESIDUAL, exact=True)
+    point, _, residual, n_steps, _ = _climb(problem, climb, 3 * _TARGET_RESIDUAL, exact=True)
     return Solution(
         point.weights, point.omega, point.objective, residual, residual < CERTIFIED_RESIDUAL, n_steps
     )
@@ -63,10 +75,13 @@ def _climb_on_used_scales(problem: Problem, weights: Floats, omega: Floats, cuts
     if used.all():
         return Climb(problem.start(weights, omega), cuts)
     narrow = problem.on_scales(used)
-    climb = _climb(narrow, Climb(narrow.start(weights[used], omega), cuts), _TARGET_RESIDUAL)
+    climb = _climb(narrow, Climb(narrow.start(weights[used], omega), cuts), _LAST_STEP_GAIN)
+    # That step is evaluated on all scales at once, which saves a pass.
+    end = climb.untaken if climb.untaken and climb.untaken.gain > 0 else climb.point
     widened = np.zeros(weights.size)
-    widened[used] = climb.point.weights
-    return climb._replace(point=problem.start(widened, climb.point.omega))
+    widened[used] = end.weights
+    n_steps = climb.n_steps + (end is not climb.point)
+    return Climb(problem.start(widened, end.omega), climb.cuts, n_steps=n_steps)
 
 
 def _shifted(weights: Floats) -> list[Floats]:
@@ -80,22 +95,36 @@ def _shifted(weights: Floats) -> list[Floats]:
     return [0.99 * np.append(weights[0], np.roll(weights[1:], shift)) + 0.01 * even for shift in (-1, 1)]
 
 
+def _distance(other: Point | Step, optimum: Point) -> float:
+    """Squared, in standard errors."""
+    apart = np.concatenate((other.weights - optimum.weights, other.omega - optimum.omega))
+    return float(apart @ optimum.curvature @ apart)
+
+
 def _is_rival(other: Point, best: Point, margin: float) -> bool:
-    apart = np.concatenate((other.weights - best.weights, other.omega - best.omega))
-    distinct = float(apart @ best.curvature @ apart) > 1
-    return distinct and other.objective > best.objective - margin
+    return _distance(other, best) > 1 and other.objective > best.objective - margin
 
 
 def _climb(
-    problem: Problem, start: Climb, tolerance: float = _BINNED_RESIDUAL, *, exact: bool = False
+    problem: Problem,
+    start: Climb,
+    tolerance: float = _BINNED_RESIDUAL,
+    *,
+    exact: bool = False,
+    known: Sequence[Point] = (),
 ) -> Climb:
-    """Step until no more than `tolerance` is expected, or nothing more can be had."""
-    point, cuts, _, n_steps = start
+    """Step until `tolerance` or less is expected, no more can be had, or a `known` optimum is next."""
+    point, cuts, _, n_steps, _ = start
     for _ in range(_MAX_STEPS):
         step = propose_step(problem, point, cuts, tolerance, solve_exactly if exact else solve_damped)
         if step is None:
             break
-        if step.bound < tolerance or (better := _backtrack(problem, point, step)) is None:
+        if step.bound < tolerance:
+            return Climb(point, step.cuts, abs(step.bound), n_steps, step)
+        for optimum in known:
+            if point.objective < optimum.objective and _distance(step, optimum) < _SAME_OPTIMUM:
+                return Climb(optimum, step.cuts)
+        if (better := _backtrack(problem, point, step)) is None:
             return Climb(point, step.cuts, abs(step.bound), n_steps)
         point, cuts, n_steps = better, step.cuts, n_steps + 1
     return Climb(point, cuts, np.inf, n_steps)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints
-from ._positivity import GRID, dips, positivity
+from ._positivity import GRID, positivity
 from ._problem import Point, Problem
 from ._programme import Programme, build_programme
 
 COARSE_CUTS = np.arange(0, GRID.size, 500)
 # A density that touches zero moves its point of contact, so each dip is fenced on both sides.
-_FENCE = np.array([-200, -60, -15, -4, -1, 0, 1, 4, 15, 60, 200])
+_FENCE = (-200, -60, -15, -4, -1, 0, 1, 4, 15, 60, 200)
 _NEARLY_TOUCHING = 1e-4
 _MAX_ROUNDS = 20
 
@@ -32,20 +32,22 @@ def propose_step(
     problem: Problem, point: Point, cuts: Ints, tolerance: float, solve: Callable[[Programme], Floats | None]
 ) -> Step | None:
     """A step with at least half the best expected gain, or None if the programme could not be solved."""
-    constraint, step = positivity(point.omega.size), None
+    n_scales, step = point.weights.size, None
     for _ in range(_MAX_ROUNDS):
         change = solve(build_programme(point, problem.omega_costs, cuts))
         if change is None:
             break
-        weights = problem.without_dust(point.weights + change[: point.weights.size])
-        relaxed = point.omega + change[point.weights.size : point.gradient.size]
-        margins = constraint.margins(relaxed)
-        lowest = dips(margins)
-        omega = constraint.repair(relaxed, margins[lowest])
+        weights = problem.without_dust(point.weights + change[:n_scales])
+        relaxed = point.omega + change[n_scales : point.gradient.size]
         bound = _expected_gain(problem, point, weights, relaxed)
+        if not relaxed.size:
+            return Step(weights, relaxed, bound, bound, cuts)
+        constraint = positivity(relaxed.size)
+        dips, margins = constraint.lowest(relaxed)
+        omega = constraint.repair(relaxed, margins)
         gain = bound if omega is relaxed else _expected_gain(problem, point, weights, omega)
-        fences = (lowest[margins[lowest] < _NEARLY_TOUCHING, None] + _FENCE).ravel()
-        fences = fences[(fences >= 0) & (fences < GRID.size)]
+        touching = dips[margins < _NEARLY_TOUCHING].tolist()
+        fences = {dip + gap for dip in touching for gap in _FENCE if 0 <= dip + gap < GRID.size}
         step = Step(weights, omega, gain, bound, _union(COARSE_CUTS, fences))
         if gain >= 0.5 * bound or bound < tolerance or (more := _union(cuts, fences)).size == cuts.size:
             break
@@ -53,8 +55,8 @@ def propose_step(
     return step
 
 
-def _union(cuts: Ints, fences: Ints) -> Ints:
-    return np.array(sorted({*cuts.tolist(), *fences.tolist()}))
+def _union(cuts: Ints, fences: set[int]) -> Ints:
+    return np.array(sorted(fences.union(cuts.tolist()))) if fences else cuts
 
 
 def _expected_gain(problem: Problem, point: Point, weights: Floats, omega: Floats) -> float:

@@ -14,6 +14,8 @@ from cash_omics.core._estimation import pose
 from cash_omics.core._inputs import read_inputs
 from cash_omics.core._settings import Settings
 
+pytestmark = pytest.mark.filterwarnings("ignore:Nearly every observation:cash_omics.DiagnosticWarning")
+
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 problem = runpy.run_path(str(BENCHMARKS / "_stress_problems.py"))["problem"]
 

@@ -7,6 +7,8 @@ from threadpoolctl import threadpool_limits
 
 import cash_omics as co
 
+pytestmark = pytest.mark.filterwarnings("ignore:Nearly every observation:cash_omics.DiagnosticWarning")
+
 problems = st.fixed_dictionaries(
     {
         "n": st.integers(200, 1200),

@@ -72,7 +72,13 @@ def test_failure_to_converge_is_warned_of_and_stored(simulate, monkeypatch):
     assert "not converged" in repr(fit)
 
 
-def test_recomputing_terms_gives_the_same_fit(simulate, monkeypatch):
-    kept = co.cash(*simulate())
+@pytest.mark.parametrize("df", [None, 6])
+def test_recomputing_terms_gives_the_same_fit(simulate, monkeypatch, df):
+    kept = co.ash(*simulate(), df=df)
     monkeypatch.setattr(_problem, "_KEPT_TERMS", 0)
-    np.testing.assert_array_equal(co.cash(*simulate()).lfdr, kept.lfdr)
+    np.testing.assert_allclose(co.ash(*simulate(), df=df).lfdr, kept.lfdr, atol=1e-9)
+
+
+def test_the_conic_solver_has_a_size_limit():
+    with pytest.raises(ValueError, match="at most 100,000 observations"):
+        co.cash(np.linspace(-3, 3, 100_001), solver="conic")

@@ -1,0 +1,62 @@
+"""The compiled loops against NumPy and the C library."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cash_omics.core import _elementary
+from cash_omics.core._estimation import pose
+from cash_omics.core._inputs import read_inputs
+from cash_omics.core._positivity import positivity
+from cash_omics.core._problem import spread_weights
+from cash_omics.core._settings import Settings
+
+POSITIVE = np.concatenate((np.geomspace(1e-300, 1e300, 2001), 1 + np.geomspace(1e-15, 1, 500), [1.0]))
+
+
+@pytest.mark.parametrize(
+    ("name", "exact", "points"),
+    [
+        ("exp", np.exp, [*np.linspace(-707, 709, 4001), 0.0, -1e-20, -750.0, -1e300, -np.inf]),
+        ("log", np.log, np.concatenate((POSITIVE, 1 / POSITIVE))),
+        ("inverse_sqrt", lambda x: 1 / np.sqrt(x), POSITIVE),
+    ],
+)
+def test_elementary_functions_are_right_to_rounding(name, exact, points):
+    np.testing.assert_allclose(list(map(getattr(_elementary, name), points)), exact(points), rtol=7e-16)
+
+
+@pytest.mark.parametrize(("order", "df"), [(10, None), (3, None), (10, 7), (0, None)])
+@pytest.mark.parametrize("binned", [False, True])
+def test_the_expansion_equals_the_sum_over_observations(simulate, order, df, binned):
+    problem, _ = pose(read_inputs(*simulate(700), df), Settings(order=order, small_effect_cost=0.0))
+    problem = problem.binned() if binned else problem
+    weights, omega = spread_weights(problem.scales.size, 0.4), 0.02 * (np.arange(order) % 2)
+    weights[2:4] = 0.0, weights[2:4].sum()
+    point, partials = problem.expand(weights, omega), problem.partials(weights, omega)
+    likelihoods = weights @ partials[: weights.size]
+    counts = problem.observations.counts if binned else np.ones(700)
+    scores = partials / likelihoods
+    np.testing.assert_allclose(point.likelihoods, likelihoods, rtol=1e-11)
+    np.testing.assert_allclose(point.gradient[1:], scores[1:] @ counts, rtol=1e-9)
+    np.testing.assert_allclose(point.curvature[1:], (scores[1:] * counts) @ scores.T, rtol=1e-9)
+    assert problem.expand(weights, omega, floor=np.append(likelihoods[:-1] / 2, np.inf)) is None
+
+
+@pytest.mark.parametrize("order", [3, 10, 20])
+def test_every_dip_of_the_density_is_found(order):
+    constraint, omega = positivity(order), np.random.default_rng(order).normal(0, 0.3, order)
+    margins = constraint.margins(omega)
+    inner = 1 + np.flatnonzero((margins[1:-1] <= margins[:-2]) & (margins[1:-1] < margins[2:]))
+    points, lowest = constraint.lowest(omega)
+    assert points.tolist() == [0, *inner, margins.size - 1]
+    np.testing.assert_allclose(lowest, margins[points], atol=1e-12)
+
+
+def test_independent_noise_needs_no_numba():
+    script = "import sys, cash_omics as co; co.ash([0.3, -0.8, 9.0]).credible_interval(); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "cash_omics.core._posterior" in modules
+    assert "numba" not in modules
