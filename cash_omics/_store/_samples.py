@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from natsort import natsorted
 from numpy.typing import ArrayLike, NDArray
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
@@ -83,7 +84,7 @@ def _plain_columns(obs: pd.DataFrame) -> pd.DataFrame:
             continue
         labels = column.astype(object).map(str, na_action="ignore")
         found = set(labels.dropna())
-        order = map(str, column.cat.categories) if column.dtype == "category" else sorted(found)
+        order = map(str, column.cat.categories) if column.dtype == "category" else natsorted(found)
         levels = pd.Index([level for level in dict.fromkeys(order) if level in found], dtype=object)
         if found:
             columns[str(name)] = pd.Categorical.from_codes(levels.get_indexer(labels), levels)

@@ -82,7 +82,9 @@ def expression(
             headline(panel, title, _note(some, gene))
             if (found := stratum.samples.rows_of([gene]))[0] < 0:
                 panel.set_axis_off()
-                panel.text(0.5, 0.5, "Not tested", ha="center", color=GREY, transform=panel.transAxes)
+                tested = any(gene in each.table.index for each in some)
+                reason = "No values stored: rerun\nthis comparison alone" if tested else "Not tested"
+                panel.text(0.5, 0.5, reason, ha="center", color=GREY, transform=panel.transAxes)
             else:
                 _draw(panel, stratum.samples.values(found)[0], along[column], joined[column], levels)
     return finish(whole, ax, show, save) if drawn is None else finish(drawn, ax, show, save)

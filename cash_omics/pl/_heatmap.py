@@ -88,7 +88,7 @@ def heatmap(
 
 def _note(comparisons: Sequence[PlottedComparison], names: pd.Series) -> str:
     called = np.any([each.fit.qvalue[names.index] <= 0.1 for each in comparisons], axis=0)
-    return f"{called.sum()} of these {len(names)} genes have q ≤ 0.1"
+    return f"q ≤ 0.1 for {called.sum()} of these {len(names)} genes"
 
 
 def _draw(

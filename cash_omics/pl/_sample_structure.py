@@ -111,7 +111,10 @@ def residual_factors(stratum: Stratum) -> Factors:
     n_factors = min(_MAX_FACTORS, df - 1, int(np.sum(shares > 1e-9))) if df else 0
     factors = scores[:, :n_factors] / np.linalg.norm(scores[:, :n_factors], axis=0)
 
-    columns = dict(samples.obs.items())
+    random = stratum.stored.model.random
+    columns = {name: values for name, values in samples.obs.items() if name != random}
+    if random in samples.obs:
+        columns[f"{random} (random)"] = samples.obs[random].astype("category")
     if (samples.library_size > 0).all():
         columns["library size (log)"] = pd.Series(np.log(samples.library_size))
     explained, pvalues = {}, {}

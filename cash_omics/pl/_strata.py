@@ -27,10 +27,14 @@ class Stratum:
         return names if self.name is None else names.str.removesuffix(f"_{self.name}")
 
     def column(self, name: str, argument: str) -> pd.Series:
-        """A column of `obs`. Labels that are numbers stay labels where the analysis took them so."""
+        """A column of `obs`. That of `groupby` is labels, the reference first, even if it has numbers."""
         values = column(self.samples.obs, name, argument=argument, where="the analysed samples' obs")
         params = self.stored.params
-        return as_labels(values) if name == params.get("groupby") and not params.get("slope") else values
+        if name != params.get("groupby") or params.get("slope"):
+            return values
+        labels = as_labels(values)
+        levels = sorted(labels.cat.categories, key=lambda level: level != params.get("reference"))
+        return labels.cat.reorder_categories(levels)
 
     @cached_property
     def groups(self) -> pd.Series:

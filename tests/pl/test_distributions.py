@@ -1,5 +1,7 @@
 """The plots of z-scores, p-values and the fitted model show the right numbers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -69,6 +71,17 @@ def test_noise_explains_the_p_values_and_cdf_of_an_inflated_null(drawn):
 def test_prior_jumps_by_pi0(golub_result, drawn):
     cdf = drawn(co.pl.prior_cdf(golub_result, show=False), "Fitted prior").get_ydata()
     assert np.diff(cdf).max() == pytest.approx(co.get.fit(golub_result).pi0, abs=1e-4)
+
+
+def test_a_scaled_noise_is_drawn_whole_with_the_weights_that_it_implies(extreme_fit, drawn):
+    fit = replace(extreme_fit, noise=co.Noise(np.empty(0), scale=1.2))
+    bars = sorted(co.pl.omega(fit, show=False).patches, key=lambda bar: bar.get_x())
+    series = co.Noise(np.array([bar.get_height() for bar in bars]))
+    z, density = drawn(co.pl.z_histogram(fit, show=False), "Fitted noise").get_data()
+    np.testing.assert_allclose(density, norm.pdf(z, 0, 1.2))
+    np.testing.assert_allclose(series.pdf(z), density, atol=1e-3)
+    _, total, *terms = (line.get_ydata() for line in co.pl.noise_terms(fit, show=False).lines)
+    np.testing.assert_allclose(np.sum(terms, axis=0), total, atol=1e-12)
 
 
 def test_omega_and_its_terms(golub_result):

@@ -1,5 +1,7 @@
 import html
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import anndata
@@ -10,6 +12,7 @@ import pytest
 
 import cash_omics as co
 from cash_omics.pl import _report
+from cash_omics.pl._report_packing import decimal_codes
 
 pytestmark = pytest.mark.filterwarnings("ignore::cash_omics.CashWarning")
 
@@ -189,6 +192,71 @@ def test_stored_warnings_are_shown_and_no_figure_stays_open(tmp_path):
     text = html.unescape(co.pl.report(adata, tmp_path / "few.html").read_text(encoding="utf-8"))
     assert co.get.diagnostics(adata).warnings[0] in text
     assert plt.get_fignums() == figures
+
+
+def words_of(adata, folder, **options):
+    page = co.pl.report(adata, folder / "words.html", **options).read_text(encoding="utf-8")
+    return " ".join(html.unescape(page).split())
+
+
+@pytest.mark.parametrize(
+    ("n_cash", "noise_sd", "sentence"),
+    [
+        (2, 1.5, "3 fewer than BH: the fitted noise is wider"),
+        (2, 0.7, "3 fewer than BH."),
+        (5, 1.5, "both call 5."),
+        (9, 1.5, "4 more than BH: it learns"),
+        (9, 0.7, "4 more than BH: the fitted noise is narrower"),
+    ],
+)
+def test_the_reason_given_points_the_way_of_the_counts(version_1, tmp_path, n_cash, noise_sd, sentence):
+    adata = version_1.copy()
+    entry = adata.uns["cells"]
+    entry["table"]["qvalue"], entry["table"]["padj"] = (1.0 * (np.arange(240) >= n) for n in (n_cash, 5))
+    entry["vectors"]["omega"]["values"][:2] = 0, (noise_sd**2 - 1) / np.sqrt(2)
+    assert sentence in words_of(adata, tmp_path, key="cells")
+
+
+def test_thin_evidence_and_cells_never_go_without_a_warning(make_bulk, version_1, tmp_path):
+    two_pairs = co.tl.cash_de(make_bulk(n_per_group=2), "group", covariates=["pair"], copy=True)
+    text = words_of(two_pairs, tmp_path)
+    assert "Thin evidence: 2 v 2 samples and 1 residual degree of freedom." in text
+    assert "pair (2 matched)" in text
+    assert "no warning" not in text + words_of(version_1, tmp_path, key="cells")
+
+
+def test_a_version_1_result_says_how_to_get_its_samples(browser, version_1, tmp_path):
+    page = browser.open(co.pl.report(version_1, tmp_path / "old.html"))
+    assert "Run co.tl.cash_de again" in page.texts("#no-samples")[0]
+    assert page.column(1) == list(co.get.results(version_1)["gene"][:25])
+    assert page.seen("Runtime.exceptionThrown", "Log.entryAdded") == []
+
+
+def test_genes_seen_on_one_side_are_listed(analysed, tmp_path):
+    adata = analysed[:24, 30:130].copy()
+    adata.X[:12, 0] = adata.X[12:, 1] = np.nan
+    co.tl.cash_de(adata, "group", reference="ctrl", scale="log2")
+    untested = co.get.results(adata, tested=False)
+    assert untested[["gene", "only_in"]].to_numpy().tolist() == [["g30", "group"], ["g31", "reference"]]
+    assert "reference only, and so not tested: 1</summary> <p>g31</p>" in words_of(adata, tmp_path)
+
+
+def test_numbers_of_any_size_reach_the_page(page):
+    values = [0, -1e-300, 5e-324, 9.996, -123456, 0.1, 1e300]
+    assert page.value(f"{decimal_codes(values).tolist()}.map(decimal)") == [
+        0,
+        -1e-300,
+        5e-324,
+        10,
+        -123000,
+        0.1,
+        1e300,
+    ]
+
+
+def test_a_report_needs_no_matplotlib():
+    script = "import sys, cash_omics as co; co.pl.report; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
 def test_a_failed_write_keeps_the_earlier_page(analysed, tmp_path, monkeypatch):

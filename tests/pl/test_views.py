@@ -65,6 +65,18 @@ def test_expression_joins_each_pair(paired, drawn):
     assert co.pl.expression(paired, "g3", pairs=False, show=False).get_legend_handles_labels()[1] == []
 
 
+def test_a_contrast_is_drawn_by_its_factors_and_is_no_slope(paired):
+    contrasts = {"b/a in x": co.cond(group="b", lane="x") - co.cond(group="a", lane="x")}
+    adata = co.tl.cash_de(paired, design="~ group * lane", contrasts=contrasts, scale="log2", copy=True)
+    ax = co.pl.expression(adata, "g3", show=False)
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["a, x", "a, y", "b, x", "b, y"]
+    assert "per unit" not in co.pl.volcano(adata, show=False).get_xlabel()
+    co.tl.cash_de(adata, "weather", slope=True, scale="log2")
+    assert "per unit" in co.pl.volcano(adata, show=False).get_xlabel()
+    dots = co.pl.expression(adata, "g3", show=False).collections[0].get_offsets()
+    np.testing.assert_array_equal(dots[:, 0], adata.obs["weather"])
+
+
 def test_heatmap_rows_and_columns_match_their_names(paired):
     ax = co.pl.heatmap(paired, n_genes=8, show=False)
     genes, samples = ([x.get_text() for x in axis.get_ticklabels()] for axis in (ax.yaxis, ax.xaxis))
