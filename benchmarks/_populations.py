@@ -1,23 +1,55 @@
-"""Real samples for the small-study benchmarks. Worker processes import this, and each reads them once."""
+"""Real samples to draw small studies from. Worker processes import this, and each reads them once."""
 
 from functools import cache
 
+import numpy as np
 import pandas as pd
 from _paper import pickrell, shared
 
 import cash_omics as co
 
+STUDIES = ("alon", "bottomly", "cervical", "chowdary", "gravier", "khan", "montpick", "tb")
+SET_ASIDE = ("chowdary", "tb")
+"""No constant of the anchored fit was chosen on these."""
+APART = ("leukemia", "yeast")
+POPULATIONS = ("pickrell", "yeast", "cerebellum", "leukemia")
 
+
+@cache
 def bulk(name):
     counts = pd.read_csv(shared(f"bulk/{name}.counts.tsv.gz"), sep="\t", index_col=0).T
     return counts, pd.read_csv(shared(f"bulk/{name}.samples.tsv"), sep="\t", index_col=0)
 
 
 @cache
-def population(name):
-    """Samples x genes of one population, and their scale."""
+def two_groups(name):
+    """Samples x genes of each group of a study with real effects, and their scale."""
+    if name == "leukemia":
+        adata = co.datasets.leukemia()
+        values, group = adata.X, adata.obs["group"].to_numpy(str)
+    elif name == "yeast":
+        counts, samples = bulk("yeast48")
+        good = ~samples["bad_replicate"].to_numpy()
+        values, group = counts.to_numpy()[good], samples["group"].to_numpy(str)[good]
+    else:
+        values = pd.read_csv(shared(f"real_effects/{name}.values.tsv.gz"), sep="\t", index_col=0).to_numpy().T
+        group = pd.read_csv(shared(f"real_effects/{name}.samples.tsv"), sep="\t")["group"].to_numpy(str)
+    return values[group == group[0]], values[group != group[0]], "counts" if values.min() >= 0 else "log2"
+
+
+def real_draw(name, n, number):
+    """The values and labels of n samples a group, and those of the samples not drawn."""
+    rng = np.random.default_rng([n, number])
+    first, second = (side[rng.permutation(len(side))] for side in two_groups(name)[:2])
+    parts = (first[:n], second[:n]), (first[n:], second[n:])
+    return [(np.vstack(part), np.repeat([False, True], list(map(len, part)))) for part in parts]
+
+
+@cache
+def population(name, filtered=True):
+    """Samples x genes of one population, and their scale. `filtered` keeps the best expressed genes."""
     if name == "pickrell":
-        return pickrell(), "counts"
+        return (pickrell() if filtered else bulk(name)[0].to_numpy()), "counts"
     if name == "leukemia":
         adata = co.datasets.leukemia()
         return adata.X[(adata.obs["group"] == "ALL").to_numpy()], "log2"
@@ -27,4 +59,12 @@ def population(name):
     else:
         path = shared("user_files/GSE96870_counts_cerebellum.csv")
         counts, n_genes = pd.read_csv(path, index_col=0).T, 10_000
-    return counts[counts.sum().nlargest(n_genes).index].to_numpy(), "counts"
+    return (counts[counts.sum().nlargest(n_genes).index] if filtered else counts).to_numpy(), "counts"
+
+
+def null_draw(name, n, number, seed, filtered=True):
+    """The values and labels of two random groups, and the generator that drew them."""
+    everyone, _ = population(name, filtered)
+    rng = np.random.default_rng([seed, n, number])
+    rows, labels = co.sim.null_split(len(everyone), n, seed=rng)
+    return everyone[rows], labels, rng
