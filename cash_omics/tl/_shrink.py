@@ -1,26 +1,38 @@
 """From gene-wise tests to a fit and its diagnostics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal
 
 import numpy as np
 
 from .._store._records import Diagnostics, Shrunk
-from ..core._estimation import fit_model
+from ..core._estimation import MIN_FOR_NOISE, fit_model
 from ..core._inputs import MIN_DF, read_inputs
 from ..core._settings import Settings, Solver
+from ..core._threshold import beyond_threshold
+from ..de import whitened
 from ..de._statistics import tests_from_t
 from ..de._types import GeneTests
 from ..de.residuals._factors import MAX_FACTORS, remove_factors
-from ._diagnostics import diagnose
+from ._anchored import anchored_fit
+from ._diagnostics import (
+    USUAL_FDR,
+    describe_residuals,
+    doubts_about_published,
+    loses_power,
+    noise_is_too_wide,
+)
+
+_ANCHORED_DF = range(3, 30)
+_NO_EVIDENCE = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShrinkOptions:
     """See :func:`cash_omics.tl.cash_de` for their meaning."""
 
-    method: Literal["auto", "published", "anchored"] = "published"
+    method: Literal["auto", "published", "anchored"] = "auto"
     min_log2fc: float = 0.0
     likelihood: Literal["normal", "t"] = "normal"
     n_factors: int | Literal["auto"] = 0
@@ -31,8 +43,6 @@ class ShrinkOptions:
     solver: Solver = "sqp"
 
     def __post_init__(self) -> None:
-        if self.likelihood not in ("normal", "t"):
-            raise ValueError(f"likelihood must be 'normal' or 't'; got {self.likelihood!r}.")
         whole = isinstance(self.n_factors, Integral) and not isinstance(self.n_factors, bool)
         if self.n_factors != "auto" and not (whole and 0 <= int(self.n_factors) <= MAX_FACTORS):
             raise ValueError(
@@ -54,14 +64,66 @@ def shrink(
     checked: bool = True,
 ) -> Shrunk:
     """Fit one comparison. Findings go into the diagnostics, for the caller to warn of once."""
+    may_choose = options.method == "auto" and source != "cells"
+    if options.method == "anchored" or (may_choose and _is_small(tests)):
+        shrunk = _anchored(tests, checked)
+    else:
+        shrunk = _published(tests, options, checked)
+        if may_choose and np.any((shrunk.fit.qvalue <= USUAL_FDR) & (tests.pvalue > _NO_EVIDENCE)):
+            shrunk = _anchored(tests, checked)
+        elif may_choose and checked:
+            shrunk = _with_second_opinion(shrunk, options.min_log2fc)
+    return shrunk._replace(fit=beyond_threshold(shrunk.fit, options.min_log2fc))
+
+
+def _is_small(tests: GeneTests) -> bool:
+    """A table's study is taken to be small."""
+    if tests.model is None:
+        return True
+    n_samples, rank = whitened(tests.model).design.matrix.shape
+    return n_samples - rank in _ANCHORED_DF
+
+
+def _anchored(tests: GeneTests, checked: bool) -> Shrunk:
+    fit, signal_pvalue = anchored_fit(tests)
+    cautions: tuple[str, ...] = ()
+    if (n_tested := tests.tested.sum()) < MIN_FOR_NOISE:
+        cautions = (
+            f"{n_tested} genes are too few to estimate the noise ({MIN_FOR_NOISE} are needed), so correlation "
+            "is not allowed for. Fit all measured genes and select afterwards.",
+        )
+    diagnostics = describe_residuals(tests) if checked else Diagnostics()
+    return Shrunk(
+        tests, fit, replace(diagnostics, method="anchored", signal_pvalue=signal_pvalue, warnings=cautions)
+    )
+
+
+def _published(tests: GeneTests, options: ShrinkOptions, checked: bool) -> Shrunk:
     tests, n_factors, not_removed = remove_factors(tests, options.n_factors)
     tests, left_out = _with_enough_df(tests) if options.likelihood == "t" else (tests, None)
     s, df = (tests.se, tests.df) if options.likelihood == "t" else (tests.s, None)
     fit, of_fit = fit_model(read_inputs(tests.log2fc, s, df), options.settings())
     if not checked:
         return Shrunk(tests, fit, Diagnostics(n_factors=n_factors))
-    cautions = tuple(caution for caution in (of_fit, not_removed, left_out) if caution)
-    return Shrunk(tests, fit, diagnose(tests, fit, n_factors=n_factors, cautions=cautions))
+    diagnostics = describe_residuals(tests)
+    found = of_fit, not_removed, left_out, *doubts_about_published(tests, fit, diagnostics.rms_correlation)
+    return Shrunk(tests, fit, replace(diagnostics, n_factors=n_factors, warnings=tuple(filter(None, found))))
+
+
+def _with_second_opinion(shrunk: Shrunk, threshold: float) -> Shrunk:
+    """The anchored fit's q-values, in place of a warning, where the published noise is too wide."""
+    tests, fit, diagnostics = shrunk
+    too_wide = noise_is_too_wide(fit, diagnostics.rms_correlation)
+    if not (too_wide or loses_power(tests, fit)):
+        return shrunk
+    second, signal_pvalue = anchored_fit(tests)
+    diagnostics = replace(
+        diagnostics,
+        signal_pvalue=signal_pvalue,
+        anchored_qvalue=np.sort(beyond_threshold(second, threshold).qvalue[tests.tested]),
+        warnings=tuple(text for text in diagnostics.warnings if text != too_wide),
+    )
+    return shrunk._replace(diagnostics=diagnostics)
 
 
 def _with_enough_df(tests: GeneTests) -> tuple[GeneTests, str | None]:

@@ -9,6 +9,8 @@ from .._types import LinearModel
 
 # Fewer genes say too little about how samples vary together.
 MIN_GENES = 200
+# Beyond this the decomposition of a samples x samples matrix would outlast the analysis.
+MAX_SAMPLES = 3000
 
 
 class Residuals(NamedTuple):

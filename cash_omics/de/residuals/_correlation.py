@@ -8,13 +8,11 @@ from ..._typing import Floats
 from ...core import z_to_t
 from .._types import LinearModel
 from .._variance_prior import moderate
-from ._coordinates import principal_axes, residuals_of
+from ._coordinates import MAX_SAMPLES, principal_axes, residuals_of
 
 BAND_EDGES = np.linspace(-6, 6, 49)
 _N_ROTATIONS = 100
 _RESOLUTION = 8192
-# Beyond this the decomposition of a samples x samples matrix would outlast the analysis.
-_MAX_SAMPLES = 3000
 
 
 class Correlation(NamedTuple):
@@ -28,7 +26,7 @@ def measure_correlation(model: LinearModel) -> Correlation | None:
     """From the samples x samples products of the residuals; None with too few genes or replicates."""
     n_samples, rank = model.design.matrix.shape
     df = n_samples - rank
-    if df < 2 or n_samples > _MAX_SAMPLES or (residuals := residuals_of(model, weighted=True)) is None:
+    if df < 2 or n_samples > MAX_SAMPLES or (residuals := residuals_of(model, weighted=True)) is None:
         return None
     squares = np.vecdot(residuals.coordinates, residuals.coordinates)
     directions = residuals.coordinates / np.sqrt(squares)[:, None]

@@ -49,6 +49,8 @@ def remove_factors(tests: GeneTests, n_factors: int | Literal["auto"]) -> Adjust
 
     if (model := tests.model) is None or not tests.is_moderated_t:
         return decline('Factors need the residuals of test="moderated" on samples', ValueError)
+    if model.design.random is not None:
+        return decline("Factors cannot be removed beside a random intercept", ValueError)
     if len(model.design.matrix) > _MAX_SAMPLES:
         return decline(f"Factors can be found for at most {_MAX_SAMPLES:,} samples")
     if (residuals := residuals_of(model, weighted=False)) is None:

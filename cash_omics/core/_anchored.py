@@ -1,0 +1,87 @@
+"""cash with its noise anchored from outside the histogram. docs/anchored.md has the method."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from .._typing import Floats
+from ._estimation import MIN_FOR_NOISE, solve
+from ._inputs import Inputs
+from ._noise import Noise
+from ._observations import Observations
+from ._posterior import tail_means
+from ._prior import Prior
+from ._problem import Problem
+from ._result import CashFit, spread_over
+from ._student import NORMAL_DF, t_to_z
+from ._summarise import summarise
+
+# At this p-value for signal, the noise is halfway from nominal to as wide as the histogram.
+_EVEN_ODDS = 0.15
+# How the log of the noise's variance strays between studies, at an rms correlation of about 0.25.
+_TYPICAL_LOG_SD = 0.35
+_SMALLEST_SCALE, _SCALE_RATIO = 0.5, 1.5
+_NULL_PULL = 9.0
+# Of the genes that the centre of the histogram could hold as nulls, this share is taken to be null.
+_LEAST_NULLS = 0.8
+
+
+def belief_in_signal(pvalue: float) -> float:
+    """The share of a wide histogram, on the log scale, that is put down to effects."""
+    return 1 / (1 + (pvalue / _EVEN_ODDS) ** 2)
+
+
+def signal_pvalue_without_residuals(z: Floats) -> float:
+    """How rarely a typical correlation between genes makes the centre of a histogram this wide."""
+    variance = max((np.median(np.abs(z)) / special.ndtri(0.75)) ** 2, 1e-12)
+    return float(special.ndtr(-np.log(variance) / _TYPICAL_LOG_SD - _TYPICAL_LOG_SD / 2))
+
+
+def fit_anchored(inputs: Inputs, signal_pvalue: float, *, telling: np.ndarray | None = None) -> CashFit:
+    """Fit the prior of x / s under t noise whose width is set by the evidence of signal.
+
+    Only the observations that are `telling` shape the fit. The others get a q-value of 1.
+    """
+    everything = inputs.observations()
+    kept = np.ones(everything.x.size, dtype=bool) if telling is None else telling[inputs.used]
+    df = np.full(kept.sum(), np.inf) if everything.df is None else everything.df[kept]
+    t = (everything.x / everything.s)[kept]
+    scale = _noise_scale(t, df, signal_pvalue)
+    t /= scale
+
+    unit = scale * float(np.median(everything.s))
+    steps = max(int(np.ceil(np.log(np.abs(t).max(initial=1) / _SMALLEST_SCALE) / np.log(_SCALE_RATIO))), 3)
+    scales = np.append(0.0, _SMALLEST_SCALE * _SCALE_RATIO ** np.arange(steps + 1))
+    binned = Observations(t, np.ones(t.size), df).binned()
+    problem = Problem(binned, scales, _NULL_PULL, np.zeros(scales.size), np.zeros(0))
+    solution, solver = solve(problem, "sqp")
+    prior = Prior(problem.without_dust(solution.weights), scales * unit)
+    noise, penalty = Noise(solution.omega, scale=scale), problem.penalty(prior.weights, solution.omega)
+    fit = summarise(inputs, prior, noise, alpha=1.0, penalty=penalty, solution=solution, solver=solver)
+
+    # Twice the chance of a wrong sign, a null counting half: the same whether faint effects are called null.
+    rate = np.clip(2 * fit.lfsr - fit.lfdr, 0, 1)[inputs.used]
+    qvalue = np.ones(kept.size)
+    qvalue[kept] = np.maximum(tail_means(rate[kept]), _least_qvalues(t, df))
+    return replace(fit, qvalue=spread_over(inputs.used, qvalue))
+
+
+def _noise_scale(t: Floats, df: Floats, signal_pvalue: float) -> float:
+    """From 1, where signal is certain, to the width of the histogram's centre, where there is no sign of it."""
+    if t.size < MIN_FOR_NOISE:
+        return 1.0
+    distinct, position = np.unique(np.minimum(df, NORMAL_DF), return_inverse=True)
+    centre = np.median(np.abs(t) / special.stdtrit(distinct, 0.75)[position])
+    return float(max(centre, 1.0) ** (1 - belief_in_signal(signal_pvalue)))
+
+
+def _least_qvalues(t: Floats, df: Floats) -> Floats:
+    """A share of Storey's q-values. A unimodal prior can explain true nulls away as faint effects."""
+    pvalue = 2 * special.ndtr(-np.abs(t_to_z(t, df)))
+    most_nulls = min(2 * (np.sum(pvalue > 0.5) + 1), t.size)
+    order = np.argsort(pvalue)
+    expected = _LEAST_NULLS * most_nulls * pvalue[order] / np.arange(1, t.size + 1)
+    least = np.empty(t.size)
+    least[order] = np.minimum.accumulate(expected[::-1])[::-1]
+    return least
