@@ -150,9 +150,10 @@ def _write(path: Path, analysis: Analysis, arguments: Namespace) -> None:
 
             pl.report(adata, path, **selection, fdr=arguments.fdr, title=analysis.title, notes=analysis.notes)
         case ".png":
-            from .. import pl
-            from ..pl._report_figures import png
+            from matplotlib.figure import Figure  # a figure of pyplot's would need a display
 
-            path.write_bytes(png(lambda ax: pl.z_histogram(adata, ax=ax), dpi=200))
+            from .. import pl
+
+            pl.z_histogram(adata, ax=Figure(figsize=(6, 4), layout="constrained").subplots(), save=path)
         case ".h5ad":
             write_h5ad(adata, path)

@@ -15,6 +15,7 @@ from .._reported._tools import tool_of
 from .._reported._values import Columns, frame_reader
 from ._comparisons import comparison_rows
 from ._genes import GENE_COLUMN, counts_rows, gene_column, warn_about_names, warn_about_numbering
+from ._numbers import is_number
 from ._table import Decimal, FilePath, Table, read_table
 
 _GALAXY = ["gene", "baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj"]
@@ -122,7 +123,10 @@ def read_de_table(
 
 
 def _with_header(file: Table) -> Table:
-    if any(file.names):
+    if 2 * sum(map(is_number, file.names)) > len(file.names):  # a first gene that lacks a value
+        cells = np.vstack([np.array(file.names, dtype=object), file.cells])
+        file = replace(file, cells=cells, lines=[file.above[-1].line, *file.lines])
+    elif any(file.names):
         return file
     if names := _galaxy_names(Columns(file.numbers, lambda j: []), len(file.names)):
         return replace(file, names=names)

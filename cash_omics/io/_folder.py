@@ -28,7 +28,7 @@ _HEADERS = {
     "RSEM": ("geneid", "effectivelength", "expectedcount", "tpm"),
     "STAR": ("unstranded", "strandedfirst", "strandedsecond"),
 }
-_STAR_ROW = re.compile(r"""^\W*N_(unmapped|noFeature)["']?(\s*[\s,;|]\s*"?\d[\d.,']*"?){3}""", re.M | re.I)
+_STAR_ROW = re.compile(r"""^\W*N_(unmapped|noFeature)["']?(\s*[\s,;|]\s*"?\d[\d.,'e+]*"?){3}""", re.M | re.I)
 _HTSEQ_ROWS = re.compile(r"(\S+\t\d+\r?\n){3}")
 _OWN_NAME = re.compile(r"(abundance\.tsv|\.(genes|isoforms)\.results)(\.gz)?$")
 _PROTEIN_TABLE = re.compile(r"(proteinGroups\.txt|.*pg_matrix\.tsv)(\.gz|\.bz2|\.xz)?", re.IGNORECASE)

@@ -38,8 +38,8 @@ def read_count_files(files: list[Path], encoding: str | None, decimal: Decimal) 
         if last < 1 or (last > 1 and table.holds_numbers(last - 1) and table.names[last - 1] != "Length"):
             raise ValueError(
                 f"{file} has {'several columns' if last else 'no column'} of numbers, where htseq-count "
-                "writes one. Keep the gene names and one column of counts, or give a single table instead "
-                "of the folder."
+                "writes one, and not the columns of salmon, kallisto, RSEM or STAR. Give each file as its "
+                "program wrote it, or a single table instead of the folder."
             )
         check_first_lines(table, last)
         samples.append(by_gene(table, 0, [last]))

@@ -11,7 +11,7 @@ import pandas as pd
 from anndata.utils import make_index_unique
 from scipy import sparse
 
-from .._messages import listing
+from .._messages import listing, simplified
 from .._reported._columns import find_column
 from .._warnings import DataWarning, warn
 from ._hdf5 import MAX_ARRAY_BYTES, dataset, is_hdf5, opened, strings
@@ -80,7 +80,7 @@ def read_cell_ranger(
     if several and "sample" not in obs:
         obs["sample"] = pd.Categorical.from_codes(samples, list(parts)).remove_unused_categories()
 
-    is_gene = (var["feature_types"] == _GENES).to_numpy()
+    is_gene = var["feature_types"].map(simplified).isin([simplified(_GENES), ""]).to_numpy()
     is_gene = is_gene if is_gene.any() else ~is_gene
     note = f"Read Cell Ranger's counts of {len(obs):,} cells" + f" from {len(parts)} matrices" * several + "."
     if not is_gene.all():

@@ -19,9 +19,11 @@ Tx2Gene: TypeAlias = FilePath | pd.DataFrame | Mapping[str, str]
 
 MAX_ANNOTATION = 8 * 2**30  # characters; GENCODE's human GTF has about a quarter of this
 
-_FEATURE = re.compile(r"^[^#\t\r\n][^\t\r\n]*(\t[^\t\r\n]*){2}(\t\d+){2}(\t[^\t\r\n]*){3}\t", re.MULTILINE)
+_FEATURE = re.compile(
+    r"^[^#\t\r\n][^\t\r\n]*(\t[^\t\r\n]*){2}(\t\W?\d+\W?){2}(\t[^\t\r\n]*){3}\t", re.MULTILINE
+)
 _ATTRIBUTE = {
-    key: re.compile(rf"""[\t; ]{key}(?: +"+([^"]*)"|[ =] *([^;\s"][^;\r\n]*))""")
+    key: re.compile(rf"""[\t; "]{key}(?: +"+([^"]*)"|[ =] *([^;\s"][^;\r\n]*))""")
     for key in ("transcript_id", "gene_id", "gene_name", "gene", "ID", "Parent")
 }
 _SYMBOL = re.compile(r"(external)?genename|.*symbol")

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from cash_omics.cli import main
-from cash_omics.pl import _report
 
 
 @pytest.fixture
@@ -14,8 +13,7 @@ def run(capsys, monkeypatch, tmp_path):
     """Run the command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
 
-    def run(line, *more, figures=False):
-        monkeypatch.setattr(_report, "MAX_ILLUSTRATED", int(figures))  # they take a second
+    def run(line, *more):
         try:
             status = main([*line.split(), *map(str, more)])
         except SystemExit as stop:

@@ -29,7 +29,7 @@ def assert_same_results(adata, key="cash"):
 
 
 def test_demo(run):
-    result = run("demo", figures=True)
+    result = run("demo")
     assert (result.status, result.errors) == (0, [])
     files = {path.name: path.read_bytes() for path in Path("cash_omics_demo").iterdir()}
     assert set(files) == {"results.tsv", "report.html", "z_histogram.png"}

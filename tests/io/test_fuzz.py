@@ -41,7 +41,8 @@ def cells():
 TABLE = rows("gene\ta\tb\n", "g{0}\t{1}\t{2:.2f}")
 SALMON = rows("Name\tLength\tEffectiveLength\tTPM\tNumReads\n", "t{0}\t99\t{1}\t{2:.2f}\t{1}")
 STAR = rows("N_unmapped\t1\t1\t1\n", "g{0}\t{1}\t{0}\t{0}")
-GEO = '!Sample_title\t"x 1"\t"x 2"\n!Sample_geo_accession\t"a"\t"b"\n!Sample_characteristics_ch1\t"k: 1"\t"k: 2"\n'
+GEO = '!Sample_title\t"x 1"\t"x 2"\n!Sample_geo_accession\t"a"\t"b"\n'
+GEO += '!Sample_characteristics_ch1\t"k: 1"\t"k: 2"\n'
 MTX = "%%MatrixMarket matrix coordinate integer general\n2 2 2\n1 1 5\n2 2 7\n"
 # The first file is read, as a folder if it is in one.
 CASES = {
