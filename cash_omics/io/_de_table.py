@@ -86,7 +86,7 @@ def read_de_table(
         names = [str(name) for name in table.columns]
         if all(isinstance(name, int) for name in table.columns):
             names = _galaxy_names(read, len(names)) or names
-        position, genes = _frame_genes(table, names, gene)
+        position, genes = _frame_genes(table, names, gene or _tools_gene_column(names))
         text = [j for j in range(len(names)) if not pd.api.types.is_numeric_dtype(table.iloc[:, j])]
         cells = {j: table.iloc[:, j].array for j in text}
     else:
@@ -94,7 +94,7 @@ def read_de_table(
             read_table(table, kind="headerless", sheet=sheet, encoding=encoding, decimal=decimal)
         )
         read, origin, names = Columns(file.numbers, lambda j: list(file.cells[:, j])), str(table), file.names
-        position, genes = _file_genes(file, gene)
+        position, genes = _file_genes(file, gene or _tools_gene_column(names))
         cells = {j: file.cells[:, j] for j in range(len(names)) if not file.holds_numbers(j)}
 
     rows, labels = comparison_rows(
@@ -149,6 +149,12 @@ def _galaxy_names(read: Columns, n_columns: int) -> list[str] | None:
         if tested.any() and not np.any(mean < 0) and max(map(np.mean, fits)) > 0.9:
             return _GALAXY[1 - first :] + [f"column_{j + 1}" for j in range(first + 6, n_columns)]
     return None
+
+
+def _tools_gene_column(names: list[str]) -> str | None:
+    """These tools stack comparisons, so R makes their row names distinct, and no longer the genes'."""
+    own = (name for name in names if simplified(name) in ("gene", "primerid"))
+    return next(own, None) if tool_of(names).name in ("muscat", "MAST", "Seurat") else None
 
 
 def _file_genes(file: Table, gene: str | None) -> tuple[int | None, pd.Index]:

@@ -27,6 +27,8 @@ def sample_table(rows: Rows, path: Path) -> Table:
     """A row per sample: its accession, title and source, and a column for each characteristic."""
     lines = [(n, row) for n, row in rows.numbered(slice(5000)) if row[0].lower().startswith("!sample_")]
     line, accessions = next(each for each in lines if each[1][0].lower().startswith("!sample_geo_acc"))
+    if "=" in "".join(accessions[:2]):
+        raise ValueError(f"{path} is in GEO's SOFT format. Download the series matrix file instead.")
     n = len([cell for cell in accessions[1:] if cell])
     if n == 0 or len(set(accessions[1 : n + 1]) - {""}) < n:
         raise ValueError(f"{path}, line {line}: samples lack accessions of their own. Download it again.")

@@ -85,21 +85,24 @@ def _facts(table: Table, values: Floats) -> dict[str, str | int]:
     """What the layout says of values that are fractional, and so could be anything."""
     keys, name = [simplified(name) for name in table.names], table.path.name.lower()
     positive = values[values > 0]
-    if not positive.size or (values < 0).any():
+    is_merged = re.search(r"merged\.\w+_(counts|tpm|lengths)", name)
+    if positive.max(initial=0) < 30 or (values < 0).any():  # logarithms, perhaps
         return {}
-    has_whole = np.mean(positive == np.round(positive)) > 0.2  # genes whose reads all map to one place
+    whole = np.mean(positive == np.round(positive))
+    if whole == 1 and not is_merged:
+        return {}
+    has_whole = whole > 0.2  # genes whose reads all map to one place
     if keys[:6] == ["geneid", "chr", "start", "end", "strand", "length"] and has_whole:
         return {"source": "featureCounts", "scale": "counts"}
     if keys[:2] not in _NF_CORE:
         return {}
-    if re.search(r"merged\.\w+_lengths", name):
+    if is_merged and is_merged[1] == "lengths":
         raise ValueError(f"{table.path} holds nf-core's gene lengths. Give its merged.gene_counts.tsv.")
-    is_merged = re.search(r"merged\.\w+_(counts|tpm)", name)
     if not has_whole and (
-        np.allclose(np.nansum(values, axis=1), 1e6, rtol=1e-3) or (is_merged and "tpm" in name)
+        np.allclose(np.nansum(values, axis=1), 1e6, rtol=1e-3) or (is_merged and is_merged[1] == "tpm")
     ):
         return bulk("nf-core", "linear")
-    return bulk("nf-core", "counts") if has_whole or (is_merged and positive.max() > 100) else {}
+    return bulk("nf-core", "counts") if has_whole or is_merged else {}
 
 
 def _genes_in_columns(table: Table, sheet: pd.DataFrame, match: Match, name_column: int) -> Study:

@@ -14,7 +14,7 @@ from ._table import Decimal
 
 
 def read_series(rows: Rows, path: Path, sheet: Sheet | None, decimal: Decimal) -> Study:
-    table, samples = value_table(rows, path, decimal), sample_table(rows, path)
+    samples, table = sample_table(rows, path), value_table(rows, path, decimal)
     accessions = list(samples.cells[:, 0])
     positions = {name.upper(): j for j, name in enumerate(table.names)}
     if absent := [name for name in accessions if name.upper() not in positions]:

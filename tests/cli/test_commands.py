@@ -154,7 +154,7 @@ def test_text_stays_text_in_spreadsheets(run, study):
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
-        ("de counts.csv -o out", 2, "required: --groupby"),
+        ("de counts.csv -o out", 2, "--groupby, or --design"),
         (f"{DE} --fdr 5", 2, "between 0 and 1"),
         (f"{DE} --n-factors some", 2, "whole number or auto"),
         (f"{DE} --like t", 2, "unrecognized"),

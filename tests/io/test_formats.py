@@ -172,6 +172,7 @@ def test_nf_cores_table_and_its_sheet_of_lanes(save):
     assert adata.uns["cash_omics"]["scale"] == "counts"
     with pytest.warns(co.DataWarning, match="rows of sample 'a' .* disagree.*'group'"):
         co.io.read_counts(counts, save(LANES[:-2] + "y\n", "sheet.csv"))
+    assert "cash_omics" not in co.io.read_counts(save(NF_CORE.format(1, 2, 1.58, 9.3))).uns  # logs
     tpm = save(NF_CORE.format(0.5, 1.5, 999_999.5, 999_998.5))
     assert co.io.read_counts(tpm).uns["cash_omics"]["scale"] == "linear"
 

@@ -89,6 +89,11 @@ def test_stacked_comparisons_are_read_one_at_a_time(read, first, second, labels)
     np.testing.assert_allclose(read(pd.concat([first, second]), comparison=labels[1])["s"], SE, rtol=1e-5)
 
 
+def test_row_names_of_stacked_clusters_are_not_genes(save):
+    stacked = pd.concat([MUSCAT, MUSCAT.assign(cluster_id="T")]).set_axis([f"B.{i}" for i in range(2 * N)])
+    assert list(co.io.read_de_table(save(stacked.to_csv()), comparison="T").index) == GENES
+
+
 def test_merged_tools_are_never_mixed(read):
     merged = table("gene logFC P.Value logFC FDR log2FoldChange padj", GENES, X, P, -X, Q, 2 * X, Q)
     with pytest.warns(co.DataWarning, match="several columns of effects"):

@@ -159,6 +159,20 @@ def test_stars_strandedness_is_found_and_stated(star, share, strand, counts):
     assert strand in adata.uns["cash_omics"]["notes"][0]
 
 
+def test_stars_counts_from_the_gdc(save):
+    header = (
+        "# gene-model: GENCODE v36\ngene_id\tgene_name\tunstranded\tstranded_first\tstranded_second\ttpm\n"
+    )
+    for name in "ab":
+        path = save(f"{header}N_unmapped\t\t9\t9\t9\t\nE1\tTP53\t10\t4\t6\t0.5\n", f"{name}/counts.tsv")
+    assert co.io.read_counts(path.parents[1]).to_df().to_dict() == {"E1": {"a": 10, "b": 10}}
+
+
+def test_one_file_of_stars_is_no_table(star):
+    with pytest.raises(ValueError, match="STAR's output for one sample"):
+        co.io.read_counts(star(0.5) / "s0.tab")
+
+
 def test_mixed_strandedness(star):
     with pytest.warns(co.DataWarning, match="unstranded: 's0'; reverse: 's1'"):
         assert co.io.read_counts(star(0.5, 0.02)).X[1, 0] == 101
