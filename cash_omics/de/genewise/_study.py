@@ -10,7 +10,7 @@ from .._basis import Basis
 from .._statistics import tests_from_t
 from .._strata import consensus_correlation
 from .._types import Design, DesignError, Estimates, GeneTests, LinearModel, Scale
-from ..normalisation._expression import prepare
+from ..normalisation._expression import KnownSizes, prepare
 from ..normalisation._voom import voom_weights
 from ._outliers import outlying_counts
 
@@ -19,9 +19,18 @@ class Study:
     """Samples x genes, filtered, normalised and weighted for one design."""
 
     def __init__(
-        self, values: ArrayLike, design: Design, *, scale: Scale, min_count: float, mask: ArrayLike | None
+        self,
+        values: ArrayLike,
+        design: Design,
+        *,
+        scale: Scale,
+        min_count: float,
+        mask: ArrayLike | None,
+        known_sizes: KnownSizes | None = None,
     ) -> None:
-        self._expression = expression = prepare(values, design, scale=scale, min_count=min_count)
+        self._expression = expression = prepare(
+            values, design, scale=scale, min_count=min_count, known_sizes=known_sizes
+        )
         self.n_genes = np.shape(values)[1]
         self.chosen: slice | np.ndarray = slice(None)
         """Which of the genes that pass the filter are in the mask."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..._options import TestName
 from .._types import Design, Estimates, GeneTests, Scale
+from ..normalisation._expression import KnownSizes
 from ._custom import GeneModel, custom_test
 from ._moderated_t import moderated_t
 from ._named import FITTERS, named_test
@@ -76,14 +77,16 @@ def test_contrasts(
     min_count: float = 10,
     mask: ArrayLike | None = None,
     n_jobs: int = 1,
+    known_sizes: KnownSizes | None = None,
 ) -> list[Callable[[], GeneTests]]:
     """Filter, normalise and fit once, for designs that differ only in `contrast` and `levels`.
 
     Returns a function per design that completes its tests, or raises the `DesignError` of that contrast
-    alone. The first design sets the expression filter. The arguments are those of `test_genes`.
+    alone. The first design sets the expression filter. Calls on the same `values` may share a dict
+    as `known_sizes`, to normalise once. The other arguments are those of `test_genes`.
     """
     check_test(test, scale, designs[0])
-    study = Study(values, designs[0], scale=scale, min_count=min_count, mask=mask)
+    study = Study(values, designs[0], scale=scale, min_count=min_count, mask=mask, known_sizes=known_sizes)
     model, contrasts = study.model, np.array([design.contrast for design in designs])
     n_trimmed = np.zeros(len(designs), dtype=int)
     if callable(test):

@@ -12,6 +12,9 @@ from .._variance_prior import are_strays
 from ._filter import expressed_genes
 from ._tmm import effective_library_sizes, log_cpm
 
+KnownSizes = dict[bytes, Floats]
+"""Library sizes of one matrix of counts, for each set of genes that has passed the filter."""
+
 
 @dataclass(frozen=True)
 class Expression:
@@ -27,7 +30,14 @@ class Expression:
     """Effective (TMM) library sizes, if the input was counts."""
 
 
-def prepare(values: ArrayLike, design: Design, *, scale: Scale, min_count: float) -> Expression:
+def prepare(
+    values: ArrayLike,
+    design: Design,
+    *,
+    scale: Scale,
+    min_count: float,
+    known_sizes: KnownSizes | None = None,
+) -> Expression:
     """Check samples x genes `values`, drop the genes that say nothing and bring the rest to log2."""
     if scale not in get_args(Scale):
         raise ValueError(f"scale must be 'counts', 'log1p' or 'log2'; got {scale!r}.")
@@ -41,11 +51,11 @@ def prepare(values: ArrayLike, design: Design, *, scale: Scale, min_count: float
     if not matrix.size:
         raise DesignError("There are no genes to test.")
     if scale == "counts":
-        return _from_counts(matrix, design, min_count)
+        return _from_counts(matrix, design, min_count, {} if known_sizes is None else known_sizes)
     return _from_logs(matrix, design, to_log2=1 / np.log(2) if scale == "log1p" else 1.0)
 
 
-def _from_counts(counts: Floats, design: Design, min_count: float) -> Expression:
+def _from_counts(counts: Floats, design: Design, min_count: float, known_sizes: KnownSizes) -> Expression:
     if not (counts.min() >= 0 and counts.max() < np.inf):
         for kind, bad, remedy in (
             ("missing (NaN)", np.isnan(counts), "Use 0 for no reads, or scale='log2' for log intensities."),
@@ -64,7 +74,8 @@ def _from_counts(counts: Floats, design: Design, min_count: float) -> Expression
     if len(genes) < counts.shape[1]:
         counts = counts.take(genes, axis=1)
         _require_reads(counts, design, "no counts in the genes that pass the filter")
-    library_sizes = effective_library_sizes(counts)
+    if (library_sizes := known_sizes.get(key := genes.tobytes())) is None:
+        library_sizes = known_sizes[key] = effective_library_sizes(counts)
     return Expression(genes, log_cpm(counts, library_sizes), counts.T, library_sizes)
 
 
