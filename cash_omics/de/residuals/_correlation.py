@@ -1,5 +1,7 @@
 """How strongly genes are correlated, and how far that alone can move a histogram of z-scores."""
 
+import weakref
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +24,23 @@ class Correlation(NamedTuple):
     """The lower and upper densities between which 95% of null histograms lie, per bin of `BAND_EDGES`."""
 
 
+_latest: deque[tuple[list[weakref.ref[Floats]], Correlation | None]] = deque([([], None)], maxlen=1)
+
+
 def measure_correlation(model: LinearModel) -> Correlation | None:
-    """From the samples x samples products of the residuals; None with too few genes or replicates."""
+    """From the samples x samples products of the residuals; None with too few genes or replicates.
+
+    The contrasts of one fit share its arrays, and so the answer, which takes time cubic in the samples.
+    """
+    arrays = [array for array in (model.values, model.design.matrix, model.weights) if array is not None]
+    references, correlation = _latest[0]
+    if [id(reference()) for reference in references] != [id(array) for array in arrays]:
+        correlation = _measure(model)
+        _latest.append(([weakref.ref(array) for array in arrays], correlation))
+    return correlation
+
+
+def _measure(model: LinearModel) -> Correlation | None:
     n_samples, rank = model.design.matrix.shape
     df = n_samples - rank
     if df < 2 or n_samples > MAX_SAMPLES or (residuals := residuals_of(model, weighted=True)) is None:
