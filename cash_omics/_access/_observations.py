@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._messages import listing, simplified
-from .._typing import Ints
+from .._typing import Floats, Ints
 from ._blocks import dense, read_rows
 from ._labels import in_memory, is_numeric
 from ._matrix import reader_record
@@ -105,15 +105,8 @@ def _are_corrected_cells(adata: AnnData, obs: pd.DataFrame, rows: Ints, values: 
     """Whether values without zeros came from cells, by batch correction, imputation or denoising."""
     genes = dense(values[:, :: max(1, values.shape[1] // 500)]).astype(np.float64)
     genes = genes[:, np.ptp(genes, axis=0) > 0]
-    if genes.shape[1] >= 5:
-        mean, sd = genes.mean(axis=0), genes.std(axis=0)
-        upper, top = (mean >= np.quantile(mean, level) for level in (0.5, 0.85))
-        # Former zeros still huddle at the bottom; in a normal sample these quantiles are 1 sd apart.
-        huddle = np.ptp(np.quantile(genes[:, upper], [0.03, 0.2], axis=0), axis=0) / sd[upper]
-        # Rare genes huddle in samples too, but there the top genes stay far above them.
-        near_floor = np.median((mean[top] - mean.min()) / sd[top]) < 2.5
-        if np.median(huddle) < 0.3 and near_floor and not (genes.min() >= 0 and genes.max() > 50):
-            return True
+    if genes.shape[1] >= 5 and (_zeros_still_show(genes) or _are_smoothed(genes)):
+        return True
     others = [adata.X, None if adata.raw is None else adata.raw.X]
     others += [adata.layers[name] for name in adata.layers.keys() if name is not None]  # noqa: SIM118
     for matrix in others:
@@ -122,6 +115,25 @@ def _are_corrected_cells(adata: AnnData, obs: pd.DataFrame, rows: Ints, values: 
             if (other != 0).sum() and _have_dropouts(other):
                 return True
     return len(rows) >= 200 and any(word in simplified(name) for name in obs for word in _CLUSTER_COLUMNS)
+
+
+def _zeros_still_show(genes: Floats) -> bool:
+    mean, sd = genes.mean(axis=0), genes.std(axis=0)
+    upper, top = (mean >= np.quantile(mean, level) for level in (0.5, 0.85))
+    # Former zeros huddle at the bottom; in a normal sample these quantiles are 1 sd apart.
+    huddle = np.ptp(np.quantile(genes[:, upper], [0.03, 0.2], axis=0), axis=0) / sd[upper]
+    # Rare genes huddle in samples too, but there the top genes stay far above them.
+    near_floor = np.median((mean[top] - mean.min()) / sd[top]) < 2.5
+    return bool(np.median(huddle) < 0.3 and near_floor and not (genes.min() >= 0 and genes.max() > 50))
+
+
+def _are_smoothed(genes: Floats) -> bool:
+    """Whether a few components are all there is: denoising leaves genes no noise of their own."""
+    if min(genes.shape) < 100:
+        return False
+    scaled = ((genes - genes.mean(axis=0)) / genes.std(axis=0))[:200]
+    variances = np.linalg.eigvalsh(scaled @ scaled.T)[::-1]
+    return bool(variances[min(scaled.shape) // 3 :].sum() < 0.005 * variances.sum())
 
 
 def _crossed_columns(obs: pd.DataFrame) -> list[Any]:

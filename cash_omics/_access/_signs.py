@@ -129,8 +129,8 @@ def are_standardised(genes: Floats, *, marked: bool) -> bool:
     if genes.shape[1] < 5:
         return False
     n, mean, sd = len(genes), genes.mean(axis=0), genes.std(axis=0, ddof=1)
-    # Pure noise has means near zero too, but not ten times nearer than chance allows.
-    centred = np.median(np.abs(mean) / sd) * np.sqrt(n) < 0.067
+    # Pure noise has means near zero too, but not this much nearer than the 0.67 of chance.
+    centred = np.median(np.abs(mean) / sd) * np.sqrt(n) < (0.25 if len(mean) >= 200 else 0.067)
     unit_variance = any(np.median(np.abs(sd * factor - 1)) < 1e-3 for factor in (1, np.sqrt(1 - 1 / n)))
     if centred or unit_variance:
         return True

@@ -114,12 +114,15 @@ def test_scanpys_record_describes_x_and_not_the_layers(read, cells, proteins):
     assert read(proteins, uns=uns).scale == "log1p"
 
 
-@pytest.mark.parametrize("rows", [slice(None), slice(60)])
-def test_pearson_residuals(read, cells, rows):
+@pytest.mark.parametrize(
+    ("kind", "rows"), [("cells", slice(None)), ("cells", slice(60)), ("bulk", slice(None))]
+)
+def test_pearson_residuals(read, request, kind, rows):
+    cells = request.getfixturevalue(kind)
     cells = cells[:, cells.any(axis=0)]
     expected = np.outer(cells.sum(axis=1), cells.sum(axis=0)) / cells.sum()
     residuals = ((cells - expected) / np.sqrt(expected + expected**2 / 100))[rows]
-    with pytest.raises(ValueError, match="Pearson residuals"):
+    with pytest.raises(ValueError, match="residuals"):
         read(residuals)
     assert "no fold change" in read(residuals, "log2").doubts[0]
 

@@ -57,6 +57,7 @@ def test_corrected_cells_without_zeros(read, cells):
     assert read(shifted).values is None
     denoised = rng.normal(2, 0.5, cells.shape)
     assert read(denoised).values is not None
+    assert read(5 + rng.normal(0, 0.3, (200, 10)) @ rng.normal(size=(10, 800))).values is None
     assert read(denoised, layers={"counts": cells}).values is None
     barcodes = ["".join(letters) + "-1" for letters in rng.choice(list("ACGT"), (200, 16))]
     assert read(denoised, obs=pd.DataFrame(index=barcodes)).values is None
