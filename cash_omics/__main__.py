@@ -1,8 +1,6 @@
 """`python -m cash_omics` is the `cash-omics` command."""
 
-import sys
-
-from .cli import main
+from .cli._process import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()
