@@ -72,6 +72,7 @@ def write_once(path, new_cells):
     """Write an h5ad file or a zarr store, unless an earlier run did. Returns the bytes of its matrix."""
     is_zarr = path.suffix == ".zarr"
     if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_suffix(".partial")
         if is_zarr:
             append_cells(zarr.open_group(partial, mode="w", zarr_format=2), new_cells, chunks=(300_000,))
