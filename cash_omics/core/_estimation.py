@@ -6,13 +6,13 @@ import numpy as np
 
 from ._inputs import Inputs
 from ._noise import Noise
-from ._posterior import Posterior, tail_means
 from ._prior import Prior, default_scales
 from ._problem import Problem, Solution
-from ._result import CashFit, spread_over
+from ._result import CashFit
 from ._settings import MAX_SCALES, Settings
 from ._small_effects import likeness_to_noise, review
 from ._sqp import solve_sqp
+from ._summarise import summarise
 
 # With fewer observations, the ten free coefficients of the noise density follow chance.
 MIN_FOR_NOISE = 200
@@ -38,28 +38,9 @@ def fit_model(inputs: Inputs, settings: Settings) -> Outcome:
             problem, (solution, solver) = cautious, solve(cautious, settings.solver)
     prior = Prior(problem.without_dust(solution.weights), problem.scales)
     omega = np.zeros(settings.order) if too_few else solution.omega
-    summaries = Posterior(observations, prior, Noise(solution.omega)).summaries()
-    loglik, used = float(summaries.log_density.sum()), inputs.used
-    fit = CashFit(
-        x=inputs.x,
-        s=inputs.s,
-        df=inputs.df,
-        lfdr=spread_over(used, summaries.lfdr),
-        lfsr=spread_over(used, summaries.lfsr),
-        qvalue=spread_over(used, tail_means(summaries.lfdr)),
-        svalue=spread_over(used, tail_means(summaries.lfsr)),
-        posterior_mean=spread_over(used, summaries.mean),
-        posterior_sd=spread_over(used, summaries.sd),
-        prior=prior,
-        noise=Noise(omega),
-        objective=loglik - problem.penalty(prior.weights, solution.omega),
-        loglik=loglik,
-        converged=bool(solution.converged),
-        residual=float(solution.residual),
-        solver=solver,
-        n_iter=solution.n_iter,
-        alpha=alpha,
-        index=inputs.index,
+    penalty = problem.penalty(prior.weights, solution.omega)
+    fit = summarise(
+        inputs, prior, Noise(omega), alpha=alpha, penalty=penalty, solution=solution, solver=solver
     )
     if too_few:
         caution = (

@@ -12,8 +12,9 @@ from .._typing import Floats
 from ._basis import Series, padded_series, standardisers
 from ._elementary import log
 from ._kernels import add_by_clenshaw
-from ._likelihood import SMALLEST_LOG_TERM, fill_terms
+from ._likelihood import SMALLEST_LOG_TERM
 from ._observations import Observations
+from ._term_kernels import fill_terms
 
 _RUN = 256
 

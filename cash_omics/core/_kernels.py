@@ -24,7 +24,7 @@ def add_expectations(totals: Floats, mass: Floats, centre: Floats, share: Floats
     """Add `mass` times the expectation of a series."""
     if len(series) > 1:
         add_by_clenshaw(totals, mass, centre, share, series)
-    elif series[0]:
+    else:
         totals += series[0] * mass
 
 
@@ -39,6 +39,7 @@ def add_by_clenshaw(totals: Floats, mass: Floats, centre: Floats, share: Floats,
         totals[j] += mass[j] * current
 
 
+@_compile
 def tail_expectations(
     mass: Floats, edge: Floats, cut: Floats, centre: Floats, share: Floats, series: Series
 ) -> Floats:
@@ -47,11 +48,6 @@ def tail_expectations(
     Integration by parts adds `edge` He_l(cut) to the recurrence, where `edge` is the variance of Z times
     its density at the cut: positive for the upper side and negative for the lower.
     """
-    return _tails(mass, edge, cut, centre, share, series) if len(series) > 1 else series[0] * mass
-
-
-@_compile
-def _tails(mass: Floats, edge: Floats, cut: Floats, centre: Floats, share: Floats, series: Series) -> Floats:
     totals = np.empty(mass.size)
     for j in range(mass.size):
         current, previous, at_cut, at_cut_before, total = mass[j], 0.0, edge[j], 0.0, 0.0

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from .._sorting import stable_order
 from .._typing import Floats
-from ._basis import differentiate, noise_series, normal_pdf
+from ._basis import differentiate, normal_pdf, padded_series
 from ._kernels import add_expectations, tail_expectations
-from ._likelihood import likelihood_terms
+from ._likelihood import compiled_terms, likelihood_terms
 from ._noise import Noise
 from ._observations import Block, Observations
 from ._prior import Prior
@@ -24,23 +25,31 @@ class Summaries(NamedTuple):
     """Of each observation, under the marginal."""
 
 
+def _summed(*factors: Floats) -> Floats:
+    """Their product, summed over scales and nodes."""
+    return np.einsum(",".join(["kmj"] * len(factors)) + "->j", *factors)
+
+
 class _BlockPosterior:
     """A point mass at zero, and per prior component and node a normal times the noise's polynomial."""
 
     def __init__(self, block: Block, weights: Floats, scales: Floats, omega: Floats) -> None:
-        terms = likelihood_terms(block, scales, exact_zeros=True)
-        self._series = noise_series(omega)
+        terms = (
+            compiled_terms(block, scales) if omega.size else likelihood_terms(block, scales, exact_zeros=True)
+        )
+        self._series = padded_series(omega)
         slope = differentiate(self._series)
         base = terms.density * weights[:, None, None]
-        moments = np.zeros((3, *base.shape))
-        for moment, series in zip(moments, (self._series, slope, differentiate(slope)), strict=True):
+        polynomials = (self._series, slope, differentiate(slope)) if omega.size else (self._series,)
+        moments = np.zeros((len(polynomials), *base.shape))
+        for moment, series in zip(moments, polynomials, strict=True):
             add_expectations(moment.ravel(), base.ravel(), terms.centre.ravel(), terms.share.ravel(), series)
         # Beyond |z| = 10 the polynomial can be negative. The null keeps its size, so that lfdr goes on
         # falling with |z| instead of jumping to 0; any other such term is negligible, and dropped.
         np.abs(moments[0, 0], out=moments[0, 0])
         usable = moments[0] > 0
         null = moments[0, 0].sum(axis=0)
-        total = null + moments[0, 1:].sum(axis=(0, 1), where=usable[1:])
+        total = null + np.maximum(moments[0, 1:], 0.0).sum(axis=(0, 1))
         normaliser = usable / total
         moments *= normaliser
         self.log_density = np.log(total) + terms.log_unit
@@ -53,27 +62,26 @@ class _BlockPosterior:
 
     def mean_and_sd(self) -> tuple[Floats, Floats]:
         # theta = shrunk - noise_sd (Z - centre), and Stein's lemma gives the moments of Z - centre.
-        mass, slope, bend = self._moments
+        mass, *derivatives = self._moments
         shrunk, pull = self._x * self._signal_share, self._noise_sd * self._signal_share
-        first = -pull * slope
-        second = pull * (self._noise_sd * mass + pull * bend)
-        mean = (shrunk * mass + first).sum(axis=(0, 1))
+        mean, variance = _summed(shrunk, mass), _summed(pull, self._noise_sd, mass)
+        if derivatives:
+            mean -= _summed(pull, derivatives[0])
         shrunk -= mean
-        variance = (shrunk * (shrunk * mass + 2 * first) + second).sum(axis=(0, 1)) + self.lfdr * mean**2
+        variance += _summed(shrunk, shrunk, mass) + self.lfdr * mean**2
+        if derivatives:
+            variance += _summed(pull, pull * derivatives[1] - 2 * shrunk * derivatives[0])
         return mean, np.sqrt(np.maximum(variance, 0.0))
 
     def beyond(self, theta: Floats | float, side: Floats | float) -> Floats:
         """The probability of a non-zero effect below `theta` (`side` = 1) or above it (-1)."""
         spread = np.sqrt(self._signal_share)
         distance = (self._x * self._signal_share - theta) / (self._noise_sd * spread)
-        tails = tail_expectations(
-            (self._base * ndtr(-side * distance)).ravel(),
-            (self._base * side * spread * normal_pdf(distance)).ravel(),
-            ((self._x - theta) / self._noise_sd).ravel(),
-            self._centre.ravel(),
-            self._share.ravel(),
-            self._series,
-        )
+        tails = self._base * ndtr(-side * distance)
+        if len(self._series) > 1:
+            edge, cut = self._base * side * spread * normal_pdf(distance), (self._x - theta) / self._noise_sd
+            arrays = (each.ravel() for each in (tails, edge, cut, self._centre, self._share))
+            tails = tail_expectations(*arrays, self._series)
         return np.clip(tails.reshape(self._base.shape).sum(axis=(0, 1)), 0.0, 1 - self.lfdr)
 
     def lfsr(self) -> Floats:
@@ -99,7 +107,11 @@ class Posterior:
 
     def __init__(self, observations: Observations, prior: Prior, noise: Noise) -> None:
         used = (prior.weights > 0) | (prior.scales == 0)
-        self._parameters = prior.weights[used], prior.scales[used], noise.omega
+        self._parameters = (
+            prior.weights[used],
+            prior.scales[used],
+            noise.omega if noise.omega.any() else np.zeros(0),
+        )
         self._size = observations.x.size
         self._units = np.ones(self._size) if observations.units is None else observations.units
         widened = replace(observations, s=observations.s * noise.scale)
@@ -132,7 +144,7 @@ class Posterior:
 
 def tail_means(rates: Floats) -> Floats:
     """For each rate the mean of all that are at most as large: q-values from lfdr, s-values from lfsr."""
-    order = np.argsort(rates)
+    order = stable_order(rates)
     ranked = rates[order]
     running = np.minimum(np.cumsum(ranked) / np.arange(1, ranked.size + 1), ranked)
     # Rates tied to within rounding all take the value of the last among them.

@@ -1,6 +1,6 @@
 """The small quadratic programme behind one step, and two ways to solve it."""
 
-from functools import lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import clarabel
@@ -33,38 +33,28 @@ class Programme(NamedTuple):
     """The rows before the cuts."""
 
 
-@lru_cache(maxsize=32)
-def _constraints(
-    n_scales: int, order: int, penalised: tuple[int, ...], cuts: tuple[int, ...]
-) -> tuple[Floats, Floats, Floats]:
-    """Rows and limits for the parameters themselves, and the rows' squares. Steps mostly share them.
-
-    The weights sum to 1 and are not negative, each size bounds its omega from both sides, and f >= 0.
-    """
+@cache
+def _bounds(n_scales: int, order: int, penalised: tuple[int, ...]) -> Floats:
+    """The weights sum to 1 and are not negative, and each size bounds its omega from both sides."""
     identity = np.eye(n_scales + order + len(penalised))
-    weights, omegas, sizes = (
-        identity[:n_scales],
-        identity[n_scales : n_scales + order],
-        identity[n_scales + order :],
-    )
-    sized = omegas[list(penalised)]
-    rows = np.vstack((weights.sum(axis=0), -weights, sized - sizes, -sized - sizes))
-    limits = np.zeros(len(rows))
-    if order:
-        constraint = positivity(order)
-        rows = np.vstack((rows, -constraint.slopes.take(cuts, axis=1).T @ omegas))
-        limits = np.concatenate((limits, constraint.offset.take(cuts)))
-    return rows, limits, rows * rows
+    weights, sizes = identity[:n_scales], identity[n_scales + order :]
+    omegas = identity[n_scales:][list(penalised)]
+    return np.vstack((weights.sum(axis=0), -weights, omegas - sizes, -omegas - sizes))
 
 
 def build_programme(point: Point, omega_costs: Floats, cuts: Ints) -> Programme:
     """With f >= 0 required at the grid points `cuts` only."""
     n_scales, size = point.weights.size, point.gradient.size
     penalised = omega_costs.nonzero()[0]
-    rows, limits, squares = _constraints(
-        n_scales, point.omega.size, tuple(penalised.tolist()), tuple(cuts.tolist())
-    )
-    limits = limits - rows @ np.concatenate((point.weights, point.omega, np.abs(point.omega[penalised])))
+    bounds = _bounds(n_scales, point.omega.size, tuple(penalised.tolist()))
+    n_bounds, n_cuts = len(bounds), cuts.size if point.omega.size else 0
+    rows, limits = np.zeros((n_bounds + n_cuts, bounds.shape[1])), np.zeros(n_bounds + n_cuts)
+    rows[:n_bounds] = bounds
+    if n_cuts:
+        constraint = positivity(point.omega.size)
+        rows[n_bounds:, n_scales:size] = -constraint.slopes.take(cuts, axis=1).T
+        limits[n_bounds:] = constraint.offset.take(cuts)
+    limits -= rows @ np.concatenate((point.weights, point.omega, np.abs(point.omega[penalised])))
     limits[0] = 0.0
     cost = np.concatenate((-point.gradient, omega_costs[penalised]))
     cost[:n_scales] -= point.weights @ cost[:n_scales]  # the same on the simplex, and far smaller
@@ -73,11 +63,10 @@ def build_programme(point: Point, omega_costs: Floats, cuts: Ints) -> Programme:
     unit = np.concatenate((own_unit, own_unit[n_scales:][penalised]))
     curvature = np.zeros((unit.size, unit.size))
     curvature[:size, :size] = point.curvature * own_unit * own_unit[:, None]
-    per_length = 1 / (np.sqrt(squares @ (unit * unit)) + 1e-30)
-    n_bounds = 1 + n_scales + 2 * penalised.size
-    return Programme(
-        curvature, cost * unit, rows * unit * per_length[:, None], limits * per_length, unit, n_bounds
-    )
+    rows *= unit
+    per_length = 1 / (np.sqrt(np.vecdot(rows, rows)) + 1e-30)
+    rows *= per_length[:, None]
+    return Programme(curvature, cost * unit, rows, limits * per_length, unit, n_bounds)
 
 
 def solve_damped(programme: Programme) -> Floats | None:

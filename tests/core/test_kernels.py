@@ -28,7 +28,7 @@ def test_elementary_functions_are_right_to_rounding(name, exact, points):
     np.testing.assert_allclose(list(map(getattr(_elementary, name), points)), exact(points), rtol=7e-16)
 
 
-@pytest.mark.parametrize(("order", "df"), [(10, None), (3, None), (10, 7), (0, None)])
+@pytest.mark.parametrize(("order", "df"), [(10, None), (3, None), (10, 7), (0, 7)])
 @pytest.mark.parametrize("binned", [False, True])
 def test_the_expansion_equals_the_sum_over_observations(simulate, order, df, binned):
     problem, _ = pose(read_inputs(*simulate(700), df), Settings(order=order, small_effect_cost=0.0))
@@ -56,7 +56,7 @@ def test_every_dip_of_the_density_is_found(order):
 
 
 def test_independent_noise_needs_no_numba():
-    script = "import sys, cash_omics as co; co.ash([0.3, -0.8, 9.0]).credible_interval(); print(*sys.modules)"
+    script = "import sys, cash_omics as co; co.ash([0.3, 9], df=5).credible_interval(); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "cash_omics.core._posterior" in modules
     assert "numba" not in modules

@@ -1,0 +1,12 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cash_omics._sorting import stable_order
+
+
+@given(st.lists(st.floats() | st.sampled_from([0.0, -0.0, 1.0, 1 + 2e-16, 1 + 5e-16, -1.0, -1 - 2e-16])))
+def test_the_order_is_numpys_stable_one(values):
+    values = np.array(values)
+    with np.errstate(invalid="ignore"):  # for signalling NaN
+        np.testing.assert_array_equal(stable_order(values), np.argsort(values, kind="stable"))
