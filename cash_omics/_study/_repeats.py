@@ -20,9 +20,11 @@ _NAMES_A_FACTOR = re.compile(
 )
 _GENES = 1_000
 _LEVEL = 0.05
-_SHARE_OF_GENES = 0.15
 _FEWEST_GENES = 10
-"""A factor matters if this share of genes, and this many, depend on it at `_LEVEL`."""
+_SHARE_OF_GENES = 0.15
+"""A factor matters if this share of genes depends on it at `_LEVEL`."""
+_SHARE_TO_OVERRULE = 0.4
+"""Correlated genes reach the smaller share by chance, too often for numbers that look like measurements."""
 
 
 def with_numbered_labels(study: Study) -> Study:
@@ -31,7 +33,9 @@ def with_numbered_labels(study: Study) -> Study:
         if not is_numeric(values):
             continue
         said = f"The covariate {name!r} holds numbers"
-        if not (_may_be_labels(values) and _matters(study, labels := as_labels(values))):
+        if not (
+            _may_be_labels(values) and _matters(study, labels := as_labels(values), _share_needed(values))
+        ):
             study = _with_slope(study, values)
             continue
         annotations = replace(study.annotations, variables=study.annotations.variables.copy())
@@ -41,7 +45,8 @@ def with_numbered_labels(study: Study) -> Study:
             study, doubt = (
                 changed,
                 f"{said}, but they were fitted as {labels.nunique():,} labels, since expression follows no "
-                'line through them. To say so yourself, convert the column with .astype("category").',
+                'line through them. To confirm it, convert the column with .astype("category"); for a slope, '
+                f"write I({name}) in design=.",
             )
         else:
             doubt = (
@@ -65,7 +70,7 @@ def about_donors(study: Study) -> Study:
         f"{(sizes > 1).sum():,} levels of {donor.name!r} occur in several groups, which the design ignores. "
         f"To pair their samples, adjust for it or pass random={donor.name!r}."
     )
-    if _matters(study, donor):
+    if _matters(study, donor, _SHARE_OF_GENES):
         return replace(study, doubts=[*study.doubts, said])
     return replace(study, notes=[*study.notes, said])
 
@@ -88,6 +93,11 @@ def _may_be_labels(values: pd.Series) -> bool:
         return False
     sizes = values.value_counts()
     return 3 <= len(sizes) <= MAX_COVARIATE_LEVELS and sizes[sizes > 1].sum() > len(values) / 2
+
+
+def _share_needed(values: pd.Series) -> float:
+    is_planned = _is_numbering(values) or values.value_counts().nunique() == 1
+    return _SHARE_OF_GENES if is_planned else _SHARE_TO_OVERRULE
 
 
 def _is_numbering(values: pd.Series) -> bool:
@@ -119,7 +129,7 @@ def _with_factor(design: de.Design, labels: pd.Series) -> Span:
     return Span(np.column_stack([codes[:, None] == np.arange(len(levels)), design.matrix]))
 
 
-def _matters(study: Study, labels: pd.Series) -> bool:
+def _matters(study: Study, labels: pd.Series, share: float) -> bool:
     """Whether many genes' residuals depend on these labels, by an F test. False for cells."""
     if study.values is None:
         return False
@@ -134,7 +144,7 @@ def _matters(study: Study, labels: pd.Series) -> bool:
     before, after = (np.square(span.residuals(logs)).sum(axis=0) for span in (Span(design.matrix), wider))
     critical = fdtri(df_gained, df_left, 1 - _LEVEL)
     n_dependent = np.sum((before - after) / df_gained > critical * after / df_left)
-    return bool(n_dependent > max(_SHARE_OF_GENES * logs.shape[1], _FEWEST_GENES))
+    return bool(n_dependent > max(share * logs.shape[1], _FEWEST_GENES))
 
 
 def _well_measured(values: np.ndarray, *, counts: bool) -> Floats:

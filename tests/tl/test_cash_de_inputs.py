@@ -46,7 +46,7 @@ def run(adata, groupby="group", **options):
         ({"mask_var": ["g1", "g2"]}, ValueError, "True or False for each"),
         ({"mask_var": np.arange(300)}, ValueError, "True or False for each"),
         ({"mask_var": np.zeros(300, bool)}, ValueError, "False for every gene"),
-        ({"scale": "log10"}, ValueError, "scale must be"),
+        ({"scale": "tpm"}, ValueError, "scale must be"),
         ({"test": "wilcoxon"}, ValueError, "test must be"),
         ({"observations": "bulk"}, ValueError, "observations must be"),
         ({"min_count": -1}, ValueError, "min_count"),

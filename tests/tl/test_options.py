@@ -1,0 +1,51 @@
+import logging
+
+import pytest
+
+import cash_omics as co
+
+
+@pytest.mark.parametrize(
+    ("options", "method"),
+    [
+        ({}, "auto"),
+        ({"order": 10, "solver": "sqp"}, "auto"),
+        ({"order": 8}, "published"),
+        ({"likelihood": "normal"}, "published"),
+        ({"n_factors": 0}, "published"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::cash_omics.DiagnosticWarning")
+def test_options_of_the_published_fit_select_it(make_bulk, options, method):
+    adata = make_bulk()
+    co.tl.cash_de(adata, "group", **options)
+    assert (co.get.params(adata)["requested_method"], co.get.params(adata)["method"]) == (method, "cash")
+    if method == "published":
+        with pytest.raises(ValueError, match="belongs to the published fit"):
+            co.tl.cash_de(adata, "group", method="anchored", **options)
+
+
+def test_a_misspelt_option_is_refused(make_bulk):
+    with pytest.raises(TypeError, match="Did you mean 'covariates'"):
+        co.tl.cash_de(make_bulk(), "group", covariate="pair")
+
+
+def test_a_run_logs_what_it_did(make_bulk, caplog):
+    adata = make_bulk()
+    with caplog.at_level(logging.INFO, "cash_omics"):
+        co.tl.cash_de(adata, "group", covariates="pair", key_added="mine")
+    (message,) = caplog.messages
+    row = co.get.summary(adata, key="mine").iloc[0]
+    for part in ("~ pair + group", "12 samples", "counts", f"b v a (6 v 6): {row.n_cash} of", "uns['mine']"):
+        assert part in message
+
+
+def test_the_log_follows_the_verbosity_of_scanpy(make_bulk, monkeypatch, tmp_path):
+    sc = pytest.importorskip("scanpy")
+    with (tmp_path / "log").open("w+") as file:
+        monkeypatch.setattr(sc.settings, "logfile", file)
+        for verbosity, n_lines in ((1, 0), (2, 1)):
+            monkeypatch.setattr(sc.settings, "verbosity", verbosity)
+            co.tl.cash_de(make_bulk(), "group")
+            assert (tmp_path / "log").read_text().count("b v a") == n_lines
+        monkeypatch.undo()
