@@ -10,6 +10,7 @@ from ._labels import as_labels
 
 # What pandas, R and spreadsheets write for a missing value. "None" and "null" are also names of controls.
 _MISSING = {"nan", "na", "n/a", "<na>", "#n/a", "nat", "#value!", "#div/0!", "#num!"}
+_NAMES = {"Na", "Nat", "Nan"}
 _MAYBE_MISSING = {"None", "NULL"}
 _NO_NUMBER = {"none", "null", "unknown", "missing", "nd", "n.d.", "n.a.", "?", "-", "--", "."}
 _FEWEST_NUMBERS = 4
@@ -19,9 +20,9 @@ def labels_of(values: pd.Series, *, named: Collection[str] = ()) -> tuple[pd.Ser
     """Labels without those that spell a missing value, unless the caller has `named` them, and a note."""
     labels = as_labels(values)
     levels = [level for level in labels.cat.categories if level not in named]
-    missing = [x for x in levels if x.strip().lower() in _MISSING and x != "Na" and x != "Nat"]
+    missing = [x for x in levels if x.strip().lower() in _MISSING and x not in _NAMES]
     if missing and len(labels.cat.categories) - len(missing) >= 2:
-        return labels.cat.remove_categories(missing), [
+        return labels.cat.set_categories(labels.cat.categories.drop(missing)), [
             f"The text {listing(missing)} in {values.name!r} was taken for a missing value "
             f"({labels.isin(missing).sum():,} observations). If it is a real level, rename it."
         ]

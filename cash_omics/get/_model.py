@@ -87,9 +87,16 @@ def model(
     expression = prepare(values, linear, scale=study.scale, min_count=options.min_count)
     _require_same_samples(stored, study, comparison)
     _require_same_values(stored, position, then[0], expression.values[expression.genes == row])
-    return de.gene_model(
+    result = de.gene_model(
         values, linear, row, scale=study.scale, test=options.test, min_count=options.min_count
     )
+    # A result of format 1 has no samples to compare, but its effect shows changed labels.
+    is_plain_fit = options.test == "moderated" and not stored.params["n_factors"]
+    if is_plain_fit and stored.samples(comparison.within) is None:
+        effect = np.asarray(result.params) @ linear.contrast
+        if not abs(effect - stored.columns(position)["log2fc"][then[0]]) <= _TOLERANCE:
+            raise ValueError(f"adata.obs has changed since the run. {_REMEDY}")
+    return result
 
 
 def _options(stored: Stored, test: de.GeneModel | None, design: str | None) -> StudyOptions:

@@ -98,9 +98,6 @@ def _fit_samples(
         comparison: x for comparison, x in outcomes.items() if isinstance(x, de.DesignError)
     }
 
-    def with_record(tests: Callable[[], de.GeneTests], design: de.Design) -> _Pending:
-        return lambda: (tests(), Contrast.of(design))
-
     try:
         if designs:
             tests = de.test_contrasts(
@@ -112,10 +109,23 @@ def _fit_samples(
                 mask=study.mask,
                 n_jobs=n_jobs,
             )
-            jobs |= zip(designs, map(with_record, tests, designs.values()), strict=True)
+            jobs |= zip(
+                designs,
+                (partial(_with_record, *each) for each in zip(tests, designs.values(), strict=True)),
+                strict=True,
+            )
     except de.DesignError as error:
         jobs |= dict.fromkeys(designs, error)
     return {comparison: jobs[comparison] for comparison in batch}
+
+
+def _with_record(complete: Callable[[], de.GeneTests], design: de.Design) -> tuple[de.GeneTests, Contrast]:
+    tests, record = complete(), Contrast.of(design)
+    if design.random is not None and tests.model is not None:
+        # A contrast between donors rests on fewer than all samples.
+        n_rows, n_columns = de.whitened(tests.model).design.matrix.shape
+        record = replace(record, residual_df=n_rows - n_columns)
+    return tests, record
 
 
 class _ShownSamples:

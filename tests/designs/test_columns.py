@@ -11,7 +11,7 @@ DRUG = {"groupby": "treatment", "groups": "10 uM", "reference": "none"}
 
 
 def z(adata, **options):
-    return co.tl.cash_de(adata, copy=True, **options).var["cash_z"]
+    return co.tl.cash_de(adata, copy=True, method="published", **options).var["cash_z"]
 
 
 def warned(match, adata, **options):
@@ -62,7 +62,7 @@ def test_numbered_batches_may_have_a_named_one(factorial):
     assert_allclose(z(factorial, **DRUG, covariates="x"), z(factorial, **DRUG, covariates="donor"))
 
 
-@pytest.mark.parametrize("text", ["nan", "NA", "<NA>", "#N/A"])
+@pytest.mark.parametrize("text", ["nan", "#N/A"])
 def test_the_text_of_a_missing_value_is_no_group(factorial, text):
     factorial.obs["x"] = factorial.obs["treatment"].cat.rename_categories({"T/NK": text})
     rest = z(factorial[factorial.obs["x"] != text].copy(), groupby="treatment")

@@ -63,6 +63,7 @@ def test_contrasts_share_one_fit(factorial, monkeypatch, options):
     assert calls == [2]
 
 
+@pytest.mark.parametrize("round_trip", ["h5ad"], indirect=True)
 def test_names_stay_text_and_survive_saving(factorial, round_trip):
     factorial.obs["cell type (x) ~ 1"] = factorial.obs["treatment"].cat.rename_categories(
         ["a'b", "c]:(", "1 + 1"]

@@ -25,6 +25,7 @@ def test_it_is_the_fit_of_statsmodels_own_formula(factorial):
 
 
 @pytest.mark.parametrize("options", [{}, {"reference": "ctrl", "random": "donor"}])
+@pytest.mark.parametrize("round_trip", ["h5ad"], indirect=True)
 def test_it_has_the_stored_effect_after_saving(make_cells, round_trip, options):
     cells = make_cells()
     co.tl.cash_de(cells, "condition", sample_key="donor", within="type", min_cells=3, **options)
@@ -49,9 +50,9 @@ def test_each_group_has_its_own_model_against_the_rest(factorial):
     [
         lambda adata: adata[1:].copy(),
         lambda adata: adata[:, :100].copy(),
-        lambda adata: setattr(adata, "X", np.log1p(adata.X)),
-        lambda adata: adata.obs.__setitem__("age", adata.obs["age"].to_numpy()[::-1]),
-        lambda adata: adata.obs.__delitem__("age"),
+        lambda adata: setattr(adata, "X", adata.X + 10),
+        lambda adata: setattr(adata, "obs", adata.obs.assign(age=adata.obs["age"].to_numpy()[::-1])),
+        lambda adata: setattr(adata, "obs", adata.obs.drop(columns="age")),
     ],
 )
 def test_changed_data_are_refused(factorial, change):

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::cash_omics.DiagnosticWarning")
 
 def test_the_advice_for_nested_donors_gives_no_false_calls(factorial):
     adata = factorial[:, 20:].copy()
-    with pytest.raises(ValueError, match="random='donor'.*sample_key='donor'"):
+    with pytest.raises(ValueError, match=r"random='donor'.*sample_key='donor'"):
         co.tl.cash_de(adata, "genotype", covariates="donor")
 
     def share(**options):
@@ -19,6 +19,8 @@ def test_the_advice_for_nested_donors_gives_no_false_calls(factorial):
 
     assert share() > 0.2
     assert share(random="donor") == pytest.approx(0.05, abs=0.035)
+    co.tl.cash_de(adata, "genotype", random="donor")
+    assert co.get.summary(adata)["residual_df"].item() == 8 - 2
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import io
 import logging
 
 import pytest
@@ -40,12 +41,13 @@ def test_a_run_logs_what_it_did(make_bulk, caplog):
         assert part in message
 
 
-def test_the_log_follows_the_verbosity_of_scanpy(make_bulk, monkeypatch, tmp_path):
+def test_the_log_follows_the_verbosity_of_scanpy(make_bulk):
     sc = pytest.importorskip("scanpy")
-    with (tmp_path / "log").open("w+") as file:
-        monkeypatch.setattr(sc.settings, "logfile", file)
+    before, log = (sc.settings.logfile, sc.settings.verbosity), io.StringIO()
+    try:
         for verbosity, n_lines in ((1, 0), (2, 1)):
-            monkeypatch.setattr(sc.settings, "verbosity", verbosity)
+            sc.settings.logfile, sc.settings.verbosity = log, verbosity
             co.tl.cash_de(make_bulk(), "group")
-            assert (tmp_path / "log").read_text().count("b v a") == n_lines
-        monkeypatch.undo()
+            assert log.getvalue().count("b v a") == n_lines
+    finally:
+        sc.settings.logfile, sc.settings.verbosity = before
