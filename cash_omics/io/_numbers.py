@@ -1,7 +1,7 @@
 """Numbers as spreadsheets write them, with either decimal mark and with digit groups."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
@@ -25,8 +25,10 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str]:
+def decimal_mark(cells: Collection[str]) -> tuple[str | None, str]:
     """The decimal mark of these distinct cells and an example; None where 1,234 could be either."""
+    if not any(mark in "".join(cells) for mark in ".,"):
+        return ".", ""
     doubtful, has_small_integers, has_ungrouped = [], False, False
     for cell in filter(is_number, cells):
         marks = [mark for mark in ".," if mark in cell]

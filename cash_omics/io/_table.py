@@ -111,7 +111,7 @@ def find_table(rows: Rows, path: Path, *, kind: Kind = "numbers", decimal: Decim
         raise ValueError(f"{path} has a header but no rows of data.")
 
     names = [""] * width if header is None else column_names(header.cells, body)
-    for i in (i for i, row in enumerate(body) if len(row) != len(names)):
+    for i in np.flatnonzero(np.fromiter(map(len, body), int, len(body)) != len(names)).tolist():
         row = body[i]
         short = kind != "labels" and any(names[len(row) :] if header else [len(row) < width])
         if short or any(row[len(names) :]):

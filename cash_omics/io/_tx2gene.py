@@ -133,6 +133,7 @@ def _annotation_rows(path: Path, encoding: str | None) -> list[list[str]]:
         return (match[1] or match[2] or "").strip() if match else ""
 
     rows: dict[str, list[str]] = {}
+    same_transcript = ""
     with unpacked(path) as stream:
         marked = wide_encoding(stream.read(400))
     with unpacked(path) as stream:
@@ -143,10 +144,13 @@ def _annotation_rows(path: Path, encoding: str | None) -> list[list[str]]:
         while (line := text.readline(2**20)) and not line.startswith("##FASTA"):
             if (size := size + len(line)) > MAX_ANNOTATION:
                 raise ValueError(f"{path} is over the limit for an annotation, 8 GiB. Give a table instead.")
+            if same_transcript and same_transcript in line:
+                continue
             is_gff = "Parent=" in line
             if line[0] == "#" or (is_gff and re.search(r"\t(exon|CDS|\w*UTR|\w+_codon)\t", line)):
                 continue
             name = value(line, "transcript_id", "ID") if is_gff else value(line, "transcript_id")
+            same_transcript = f'transcript_id "{name}"'  # most lines are further exons
             if name and name not in rows:
                 gene = re.sub(r"^gene[:-]", "", value(line, "Parent")) if is_gff else ""
                 gene = value(line, "gene_id") or gene

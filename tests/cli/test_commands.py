@@ -30,13 +30,13 @@ def assert_same_results(adata, key="cash"):
 
 def test_demo(run):
     result = run("demo")
-    assert (result.status, result.errors) == (0, [])
+    assert (result.status, result.err) == (0, "")
     files = {path.name: path.read_bytes() for path in Path("cash_omics_demo").iterdir()}
     assert set(files) == {"results.tsv", "report.html", "z_histogram.png"}
     assert files["z_histogram.png"].startswith(b"\x89PNG")
     n_called = (written("cash_omics_demo")["qvalue"] <= 0.1).sum()
     assert abs(n_called - 257) <= 3
-    assert re.search(rf"AML v ALL +11 v 27 +3,051 +{n_called} +883 .*published", result.out)
+    assert re.search(rf"AML v ALL +11 v 27 +3,051 +{n_called} +883 +[\d,]+ +published", result.out)
 
 
 def test_help_loads_no_scientific_library():
