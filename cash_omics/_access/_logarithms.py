@@ -115,14 +115,13 @@ def _hide_a_logarithm(preview: Preview, bases: tuple[float, ...]) -> bool:
 
 
 def _with_missing_values(preview: Preview, held: Held) -> Held:
-    rows = preview.rows
-    if (
-        preview.low == 0
-        and _signs.zeros_are_missing(rows, gap=_SMALLEST_LOG_INTENSITY)
-        and not preview.sequenced
-    ):
+    rows, counted = preview.rows, preview.origin is not None and preview.origin.counted
+    if counted and preview.low == 0:
+        return held
+    gapped = preview.low == 0 and _signs.zeros_are_missing(rows, gap=_SMALLEST_LOG_INTENSITY)
+    if gapped and not preview.sequenced:
         return replace(held, zeros_missing=True)
-    if held.pseudocount is None and (filler := _signs.filled_in(rows)) is not None:
+    if held.pseudocount is None and (filler := _signs.filled_in(rows[:20])) is not None:
         doubt = (
             f"{np.mean(rows == filler):.0%} of {preview.source.name} is exactly {filler:.3g}, which looks "
             "like a stand-in for zero or missing values and distorts fold changes. Set missing values to "

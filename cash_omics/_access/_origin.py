@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ._conversion import unlog
 
 Bases = tuple[float, ...]
@@ -39,9 +39,11 @@ def find_origin(rows: Floats, recorded_base: float | None) -> Origin | None:
     rows = rows[:: max(1, len(rows) // _ROWS)][:_ROWS]
     once = _ONCE + ([(recorded_base,)] if recorded_base and (recorded_base,) not in _ONCE else [])
     unit = rounding_unit(rows)
+    rows = rows[:, rows.any(axis=0)] if (rows == 0).mean() > 0.7 else rows  # most genes of cells say nothing
+    distinct = np.unique(rows[np.isfinite(rows)], return_counts=True)
     with np.errstate(all="ignore"):
         for bases in once[1:] + _TWICE:
-            if origin := _whole_numbers(rows, bases):
+            if origin := _whole_numbers(rows, *distinct, bases):
                 return origin
         levels = [_lowest_levels(row, unit) for row in rows]
         misfits = {
@@ -90,9 +92,8 @@ def shrinking_steps(linear: Floats) -> bool:
     return len(ratios) > len(linear[:_ROWS]) / 2 and bool(np.median(ratios) < 0.8)
 
 
-def _whole_numbers(rows: Floats, bases: Bases) -> Origin | None:
+def _whole_numbers(rows: Floats, levels: Floats, sizes: Ints, bases: Bases) -> Origin | None:
     """Counts plus a pseudocount, or whole intensities."""
-    levels, sizes = np.unique(rows[np.isfinite(rows)], return_counts=True)
     # Estimated counts are mostly whole too, so their commonest values are.
     common = np.sort(np.argsort(-sizes, kind="stable")[:15])
     chosen = common if sizes[common].min() >= 10 and common[0] == 0 else np.arange(min(25, len(levels)))

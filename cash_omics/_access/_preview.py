@@ -52,7 +52,8 @@ class Preview:
     @cached_property
     def rows(self) -> Floats:
         """A few rows from all over, with every gene."""
-        step = -(-self._values.shape[0] // _ROWS_INSPECTED)
+        n_rows, n_genes = self._values.shape
+        step = -(-n_rows // (_ROWS_INSPECTED if n_genes < 10_000 else _ROWS_INSPECTED // 2))
         return dense(self._values[::step]).astype(np.float64)
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._sorting import stable_order
 from .._typing import Floats
 
 MAX_GROUPS = 500
@@ -28,7 +29,7 @@ def scanpy_slots(
     if shares is not None:
         columns = {**columns, "log2fc": _scanpys_log2fc(columns, np.asarray(shares)[:, None])}
     # scanpy needs every gene and draws NaN as 1, so an untested gene reads as no change.
-    order = np.argsort(-np.nan_to_num(columns["z"]), axis=1, kind="stable")
+    order = np.array([stable_order(-row) for row in np.nan_to_num(columns["z"])])
 
     def records(rows: np.ndarray, dtype: Any) -> np.recarray:
         return np.rec.fromarrays(list(rows), dtype=[(group, dtype) for group in groups])
