@@ -68,6 +68,9 @@ def zeros_are_missing(rows: Floats, *, gap: float) -> bool:
         return False
     positive = rows[rows > 0]
     smallest = np.quantile(positive, 0.01)
+    # A few genes may really be switched off, unless zero is far beyond the range of all the rest.
+    if (rows == 0).any(axis=0).mean() < 0.02 and smallest < 4 * gap:
+        return False
     return bool(smallest > gap or smallest > max(2 / 3 * gap, 2.5 * positive.std()))
 
 

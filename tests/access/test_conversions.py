@@ -172,6 +172,12 @@ def test_zeros_among_log_intensities(read, proteins, scale):
     assert "treated as missing" in reading.doubts[0]
 
 
+def test_one_gene_that_is_switched_off_keeps_its_zeros(read):
+    values = np.random.default_rng(0).normal(8, 1, (24, 500))
+    values[:12, 0] = 0
+    np.testing.assert_array_equal(read(values).values, values)
+
+
 @pytest.mark.parametrize(("shift", "filler"), [(-25, 0), (0, -30)])
 def test_other_stand_ins_are_pointed_out(read, proteins, shift, filler):
     assert f"exactly {filler}" in read(np.nan_to_num(proteins + shift, nan=filler)).doubts[0]
