@@ -9,7 +9,7 @@ from _paper import pickrell, shared
 import cash_omics as co
 
 STUDIES = ("alon", "bottomly", "cervical", "chowdary", "gravier", "khan", "montpick", "tb")
-SET_ASIDE = ("chowdary", "tb")
+SET_ASIDE = ("pine", "cerebellum")
 """No constant of the anchored fit was chosen on these."""
 APART = ("leukemia", "yeast")
 POPULATIONS = ("pickrell", "yeast", "cerebellum", "leukemia")
@@ -31,6 +31,16 @@ def two_groups(name):
         counts, samples = bulk("yeast48")
         good = ~samples["bad_replicate"].to_numpy()
         values, group = counts.to_numpy()[good], samples["group"].to_numpy(str)[good]
+    elif name == "pine":
+        counts = pd.read_csv(
+            shared("user_files/nfcore/salmon.merged.gene_counts.tsv"), sep="\t", index_col=[0, 1]
+        )
+        values, group = counts.to_numpy().T, counts.columns.str[:2].to_numpy(str)
+    elif name == "cerebellum":
+        days = pd.read_csv(shared("user_files/GSE96870_coldata_cerebellum.csv"), index_col=0)["time"]
+        days = days[days != "Day4"]
+        counts = pd.read_csv(shared("user_files/GSE96870_counts_cerebellum.csv"), index_col=0)
+        values, group = counts[days.index].to_numpy().T, days.to_numpy(str)
     else:
         values = pd.read_csv(shared(f"real_effects/{name}.values.tsv.gz"), sep="\t", index_col=0).to_numpy().T
         group = pd.read_csv(shared(f"real_effects/{name}.samples.tsv"), sep="\t")["group"].to_numpy(str)

@@ -33,7 +33,7 @@ def real(options):
     jobs = []
     for name, n in product(options.studies, options.sizes):
         *sides, scale = two_groups(name)
-        with_r = options.r and scale == "counts" and name not in APART and n <= 10
+        with_r = options.r and scale == "counts" and name in STUDIES and n <= 10
         for number in range(options.draws if min(map(len, sides)) >= 2 * n - 1 else 0):
             path = _r_tables.submit(options.cache, *real_draw(name, n, number)[0]) if with_r else None
             jobs.append((options, name, n, number, path))
@@ -45,7 +45,7 @@ def real(options):
     small, apart = scores["n"] <= 10, scores["study"].isin(APART)
     with_deseq2 = scores["study"].isin(scores.loc[scores["method"] == "DESeq2", "study"])
     for title, rows in {
-        "Real effects, up to 10 a group": small & ~apart,
+        "Real effects, up to 10 a group": small & scores["study"].isin(STUDIES),
         "The studies set aside": small & scores["study"].isin(SET_ASIDE),
         "The count studies": small & with_deseq2,
         "Leukemia and yeast": small & apart,
@@ -157,7 +157,9 @@ def main():
     parser.add_argument(
         "--modes", nargs="+", choices=MODES, default=["default", "anchored", "published", "t + factors"]
     )
-    parser.add_argument("--studies", nargs="+", choices=STUDIES + APART, default=STUDIES + APART)
+    parser.add_argument(
+        "--studies", nargs="+", choices=STUDIES + APART + SET_ASIDE, default=STUDIES + APART + SET_ASIDE
+    )
     parser.add_argument("--draws", type=int, default=20, help="of each study with real effects, at each size")
     parser.add_argument("--replicates", type=int, default=200, help="of planted effects and null splits")
     parser.add_argument(

@@ -11,7 +11,7 @@ import pytest
     ("command", "heading"),
     [
         ("paper_fdp.py --quick", "RMSE"),
-        ("small_studies.py --sizes 3 --pi0 .5 --replicates 4", "Power"),
+        ("error_rates.py --no-r --sizes 5 --studies khan --draws 3 --replicates 1 --pi0 .5", "wrong signs"),
         ("stress.py --problems 3 --first 1", "not certified"),
     ],
 )

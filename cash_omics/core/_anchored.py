@@ -18,7 +18,7 @@ from ._student import NORMAL_DF, t_to_z
 from ._summarise import summarise
 
 # At this p-value for signal, the noise is halfway from nominal to as wide as the histogram.
-_EVEN_ODDS = 0.15
+_EVEN_ODDS = 0.3
 # How the log of the noise's variance strays between studies, at an rms correlation of about 0.25.
 _TYPICAL_LOG_SD = 0.35
 _SMALLEST_SCALE, _SCALE_RATIO = 0.5, 1.5
@@ -68,7 +68,7 @@ def fit_anchored(inputs: Inputs, signal_pvalue: float, *, telling: np.ndarray | 
 
 
 def _noise_scale(t: Floats, df: Floats, signal_pvalue: float) -> float:
-    """From 1, where signal is certain, to the width of the histogram's centre, where there is no sign of it."""
+    """From 1, where signal is certain, to the width of the histogram, where there is no sign of it."""
     if t.size < MIN_FOR_NOISE:
         return 1.0
     distinct, position = np.unique(np.minimum(df, NORMAL_DF), return_inverse=True)

@@ -89,8 +89,8 @@ def _anchored(tests: GeneTests, checked: bool) -> Shrunk:
     cautions: tuple[str, ...] = ()
     if (n_tested := tests.tested.sum()) < MIN_FOR_NOISE:
         cautions = (
-            f"{n_tested} genes are too few to estimate the noise ({MIN_FOR_NOISE} are needed), so correlation "
-            "is not allowed for. Fit all measured genes and select afterwards.",
+            f"{n_tested} genes are too few to estimate the noise ({MIN_FOR_NOISE} are needed), so "
+            "correlation is not allowed for. Fit all measured genes and select afterwards.",
         )
     diagnostics = describe_residuals(tests) if checked else Diagnostics()
     return Shrunk(

@@ -25,7 +25,7 @@ _N_ROTATIONS = 2000
 _SMALLEST_EIGENVALUE = 0.6
 # How much of the excess variance outside the factors also lies along them, and the prior odds of each.
 _FOLLOWING = np.array([0.0, 0.25, 1.0, 4.0])
-_FOLLOWING_PRIOR = np.array([0.4, 0.2, 0.3, 0.1])
+_FOLLOWING_PRIOR = np.array([0.5, 0.1, 0.3, 0.1])
 _IMBALANCE_DF = 6
 _LEAST_IMBALANCE = 0.02
 
@@ -66,8 +66,7 @@ def anchor(tests: GeneTests) -> Anchor:
     eigenvalues, axes = np.linalg.eigh(covariance[1:, 1:])
     eigenvalues = _floored(eigenvalues)
     imbalance = covariance[0, 1:] @ axes / eigenvalues
-    chance = _chance_share(imbalance, eigenvalues, covariance[0, 0], len(both))
-    removed = 1 - belief_in_signal(pvalue) * (1 - chance)
+    removed = 1 - belief_in_signal(pvalue) * _kept_share(imbalance, eigenvalues, covariance[0, 0], len(both))
     loadings, df = parts.residuals @ axes, eigenvalues.size
     # What is removed of each axis from the contrast no longer counts towards the gene's variance.
     counted = removed * _harmonic_mean(eigenvalues) / eigenvalues + 1 - removed
@@ -96,7 +95,7 @@ def _with_trend(model: LinearModel, level: Floats) -> Estimates:
 
 def _coordinates(model: LinearModel) -> _Coordinates | None:
     n_samples, rank = model.design.matrix.shape
-    usable = ~np.isnan(model.values).any(axis=1)
+    usable = np.isnan(model.values).sum(axis=1) == 0
     if n_samples > MAX_SAMPLES or usable.sum() < max(MIN_GENES, _GENES_PER_DF * (n_samples - rank)):
         return None
     model, basis = model if usable.all() else model.of_genes(usable), Basis(model.design)
@@ -124,9 +123,8 @@ def _coordinates(model: LinearModel) -> _Coordinates | None:
 
 
 def _floored(eigenvalues: Floats) -> Floats:
-    return np.maximum(
-        eigenvalues, max(_SMALLEST_EIGENVALUE * np.median(eigenvalues), 1e-9 * eigenvalues.max())
-    )
+    least = max(_SMALLEST_EIGENVALUE * float(np.median(eigenvalues)), 1e-9 * float(eigenvalues.max()))
+    return np.maximum(eigenvalues, least)
 
 
 def _harmonic_mean(values: Floats) -> float:
@@ -143,13 +141,17 @@ def _signal_pvalue(covariance: Floats) -> float:
     return (1 + int(as_large.sum())) / (1 + _N_ROTATIONS)
 
 
-def _chance_share(imbalance: Floats, eigenvalues: Floats, of_contrast: float, n_genes: int) -> float:
-    """How much of the imbalance is expected to be chance, and not effects that follow the factors."""
+def _kept_share(imbalance: Floats, eigenvalues: Floats, of_contrast: float, n_genes: int) -> float:
+    """How much of the imbalance to keep, as effects that follow the factors and not chance."""
     typical = _harmonic_mean(eigenvalues)
     left = of_contrast - np.square(imbalance) @ eigenvalues
-    inflation = 1 + _FOLLOWING * max(left / typical - 1, 0)
+    if (excess := left / typical - 1) <= 0:
+        return 0.0
+    inflation = 1 + _FOLLOWING * excess
     by_chance = (np.square(1 - typical / eigenvalues) + _LEAST_IMBALANCE) / eigenvalues.size
-    variances = inflation[:, None] * (by_chance + max(left, 0) / eigenvalues / n_genes)
+    variances = inflation[:, None] * (by_chance + left / eigenvalues / n_genes)
     misfit = (_IMBALANCE_DF + 1) * np.log1p(np.square(imbalance) / variances / _IMBALANCE_DF)
     loglik = -0.5 * (misfit + np.log(variances)).sum(axis=1)
-    return float(np.average(1 / inflation, weights=_FOLLOWING_PRIOR * np.exp(loglik - loglik.max())))
+    real = np.average(1 - 1 / inflation, weights=_FOLLOWING_PRIOR * np.exp(loglik - loglik.max()))
+    # The fit shrinks this part once more, along with the rest of the contrast.
+    return min(float(real * np.sqrt(1 + 1 / excess)), 1.0)
