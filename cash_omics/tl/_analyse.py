@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from threading import Lock
+from typing import Any
 
 from .. import de
 from .._options import StudyOptions
@@ -41,6 +42,8 @@ def analyse_study(
     inner_jobs, outer_jobs = (options.n_jobs, 1) if inside else (1, options.n_jobs)
     n_offered = len(study.genes) if study.mask is None else study.mask.sum()
     shown = _ShownSamples(study)
+    # The models of a stratum's groups against the rest can share its normalisation.
+    known_sizes: dict[str | None, dict[Any, Any]] = {within: {} for within in study.strata}
 
     def complete(
         job: tuple[Comparison, _Pending | de.DesignError],
@@ -65,7 +68,7 @@ def analyse_study(
     def analyse(batch: list[Comparison]) -> list[tuple[Shrunk, Contrast] | de.DesignError]:
         jobs: dict[Comparison, _Pending | de.DesignError]
         if cells is None:
-            jobs = _fit_samples(study, batch, options, n_jobs=inner_jobs)
+            jobs = _fit_samples(study, batch, options, known_sizes[batch[0].within], n_jobs=inner_jobs)
         else:
             jobs = {comparison: partial(cells.test, comparison) for comparison in batch}
         if len(batch) == 1:
@@ -90,7 +93,7 @@ def analyse_study(
 
 
 def _fit_samples(
-    study: Study, batch: list[Comparison], options: StudyOptions, *, n_jobs: int
+    study: Study, batch: list[Comparison], options: StudyOptions, known_sizes: dict[Any, Any], *, n_jobs: int
 ) -> dict[Comparison, _Pending | de.DesignError]:
     outcomes = study.designs(batch)
     designs = {comparison: x for comparison, x in outcomes.items() if isinstance(x, de.Design)}
@@ -108,12 +111,10 @@ def _fit_samples(
                 min_count=options.min_count,
                 mask=study.mask,
                 n_jobs=n_jobs,
+                known_sizes=known_sizes,
             )
-            jobs |= zip(
-                designs,
-                (partial(_with_record, *each) for each in zip(tests, designs.values(), strict=True)),
-                strict=True,
-            )
+            for (comparison, design), complete in zip(designs.items(), tests, strict=True):
+                jobs[comparison] = partial(_with_record, complete, design)
     except de.DesignError as error:
         jobs |= dict.fromkeys(designs, error)
     return {comparison: jobs[comparison] for comparison in batch}

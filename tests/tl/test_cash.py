@@ -23,7 +23,7 @@ def limma():
 def test_it_is_the_array_fit_with_effective_standard_errors(limma):
     x = limma.var["logFC"].to_numpy()
     expected = co.cash(x, np.abs(x) / stats.norm.isf(limma.var["P.Value"] / 2))
-    co.tl.cash(limma)
+    co.tl.cash(limma, method="published")
     np.testing.assert_allclose(limma.var["cash_lfdr"], expected.lfdr, atol=1e-4)
     assert co.get.results(limma)["tested"].sum() == 597
     assert co.get.params(limma)["tool"] == "limma"

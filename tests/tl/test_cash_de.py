@@ -87,7 +87,7 @@ def test_category_order_sets_the_reference_and_unused_categories_do_not_count(ma
 
 def test_effects_on_a_log_scale_are_differences_of_means(make_bulk):
     adata = make_bulk(("a", "b", "c"))
-    adata.X = np.log2(adata.X + 0.5)
+    adata.X = np.log2(adata.X + np.random.default_rng(0).random(adata.shape))
     logs, group = adata.to_df(), adata.obs["group"]
     co.tl.cash_de(adata, "group")
     np.testing.assert_allclose(
@@ -108,7 +108,7 @@ def test_a_function_with_a_pairing_covariate_is_the_paired_t_test(make_bulk):
 
 def test_welch_matches_scipy(make_bulk):
     adata = make_bulk()
-    adata.X = np.log2(adata.X + 0.5)
+    adata.X = np.log2(adata.X + np.random.default_rng(0).random(adata.shape))
     co.tl.cash_de(adata, "group", test="welch")
     expected = stats.ttest_ind(adata.X[1::2], adata.X[::2], equal_var=False)
     np.testing.assert_allclose(adata.var["cash_pvalue"], expected.pvalue)
@@ -122,7 +122,7 @@ def test_negative_binomial_finds_the_planted_effects(make_bulk):
 
 def test_a_slope_is_the_change_per_unit(make_bulk):
     adata = make_bulk((0, 5, 20))
-    adata.X = np.log2(adata.X + 0.5)
+    adata.X = np.log2(adata.X + np.random.default_rng(0).random(adata.shape))
     co.tl.cash_de(adata, "group", slope=True)
     np.testing.assert_allclose(
         adata.var["cash_log2fc"], np.polyfit(adata.obs["group"], adata.X, 1)[0], atol=1e-12
