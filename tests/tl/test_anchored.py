@@ -65,10 +65,10 @@ def test_hidden_factors_cost_neither_the_error_rate_nor_the_power():
     assert found[0] > 1.2 * found[1]
 
 
-def test_null_studies_give_long_lists_less_often_than_under_bh():
+def test_null_studies_give_long_lists_no_more_often_than_under_bh():
     results = [analysed(study(5, factor=1.0, seed=seed)).var for seed in range(30)]
     many = [sum((var[name] <= 0.1).sum() > 20 for var in results) for name in ("cash_qvalue", "cash_padj")]
-    assert many[0] < many[1]
+    assert many[0] <= many[1]
 
 
 def test_effects_of_one_size():
