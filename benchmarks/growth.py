@@ -58,7 +58,8 @@ def main():
     options = parser.parse_args()
     repeats, test, n_genes = 1 if options.quick else 3, options.test, options.genes
     warnings.simplefilter("ignore", co.CashWarning)
-    seconds(pairs(5, 500), 1, test=test)  # imports and compiles
+    for n_pairs in (5, PAIRS[0]):  # imports and compiles both the anchored and the published fit
+        seconds(pairs(n_pairs, 2000), 1, test=test)
 
     def paired(n):
         return seconds(pairs(n, n_genes), repeats, test=test, covariates="donor")
