@@ -18,7 +18,8 @@ class Columns(NamedTuple):
 
 
 def intercept(n_observations: int) -> Columns:
-    return Columns(["Intercept"], sparse.csc_array(np.ones((n_observations, 1))))
+    entries = np.ones(n_observations), np.arange(n_observations), [0, n_observations]
+    return Columns(["Intercept"], sparse.csc_array(entries, shape=(n_observations, 1)))
 
 
 def encode(column: pd.Series) -> Columns:
