@@ -57,7 +57,9 @@ def test_help_loads_no_scientific_library():
 )
 def test_every_parameter_is_an_option_with_the_same_default(run, command, function, absent):
     entries = re.split(r"\n  --(?:no-)?", run(f"{command} --help").out)
-    options = {entry.split()[0].replace("-", "_"): " ".join(entry.split()) for entry in entries[1:]}
+    options = {
+        re.split("[ ,\n]", entry)[0].replace("-", "_"): " ".join(entry.split()) for entry in entries[1:]
+    }
     if "contrast" in options:
         options["contrasts"] = options["contrast"]
     parameters = inspect.signature(function).parameters
