@@ -30,9 +30,10 @@ class Samples:
 
     def varies_in(self, values: pd.Series) -> pd.Index:
         """The samples in which a column of `obs` takes more than one value."""
-        codes, used = pd.factorize(values)[0], self.of_cell >= 0
-        differs = codes[used] != codes[self.first_cell][self.of_cell[used]]
-        return self.names[np.unique(self.of_cell[used][differs])]
+        is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
+        codes = values.cat.codes.to_numpy() if is_categorical else pd.factorize(values)[0]
+        differs = (codes != codes[self.first_cell][self.of_cell]) & (self.of_cell >= 0)
+        return self.names[np.bincount(self.of_cell[differs], minlength=len(self.names)) > 0]
 
 
 def assign_samples(labels: list[pd.Series], covariates: list[pd.Series], *, min_cells: int) -> Samples:
@@ -40,9 +41,11 @@ def assign_samples(labels: list[pd.Series], covariates: list[pd.Series], *, min_
     if not isinstance(min_cells, Integral) or min_cells < 0:
         raise ValueError(f"min_cells must be a whole number, 0 or more; got {min_cells!r}.")
     frame = pd.DataFrame({values.name: as_labels(values).array for values in labels})
-    combination = frame.groupby(list(frame.columns), observed=True).ngroup().fillna(-1).to_numpy(np.int64)
-    found, first_cell, n_cells = np.unique(combination, return_index=True, return_counts=True)
-    first_cell, n_cells = first_cell[found >= 0], n_cells[found >= 0]
+    combination = _number_combinations(frame)
+    n_cells = np.bincount(combination + 1)[1:]
+    first_cell = np.full(len(n_cells) + 1, len(frame))  # the last is that of cells without a label
+    np.minimum.at(first_cell, combination, np.arange(len(frame)))
+    first_cell = first_cell[:-1]
     kept = n_cells >= min_cells
     if not kept.any():
         raise ValueError(
@@ -68,6 +71,18 @@ def assign_samples(labels: list[pd.Series], covariates: list[pd.Series], *, min_
                 "it does not describe them. Leave it out, or replace it with one value per sample."
             )
     return samples
+
+
+def _number_combinations(frame: pd.DataFrame) -> Ints:
+    """Each row's rank among the combinations of categories that occur, or -1 if it lacks one."""
+    codes = [values.cat.codes.to_numpy() for _, values in frame.items()]
+    complete = np.all([own >= 0 for own in codes], axis=0)
+    ranks = np.zeros(np.count_nonzero(complete), dtype=np.int64)
+    for own in codes:
+        ranks = pd.factorize(ranks * (int(own.max(initial=0)) + 1) + own[complete], sort=True)[0]
+    numbers = np.full(len(frame), -1)
+    numbers[complete] = ranks
+    return numbers
 
 
 def sum_counts(

@@ -54,7 +54,11 @@ def test_a_covariate_that_varies_inside_a_sample_is_named(make_cells, function):
 
 def test_logarithms_are_not_summed(make_cells):
     cells = make_cells()
-    cells.layers["counts"], cells.X = cells.X, cells.X.log1p()
+    counts = cells.layers["counts"] = cells.X
+    cells.X = counts.log1p()
+    expected = co.pp.pseudobulk(cells, "donor", layer="counts")
+    np.testing.assert_array_equal(co.pp.pseudobulk(cells, "donor").X, expected.X)
+    cells.X = counts.multiply(1e4 / counts.sum(axis=1)).tocsr().log1p()
     with pytest.raises(ValueError, match=r"sums of raw counts.*layer='counts'"):
         co.pp.pseudobulk(cells, "donor")
 
