@@ -89,7 +89,7 @@ def test_cell_types_with_too_few_samples_or_genes_are_skipped_with_one_warning(m
 
 def test_kang_agrees_with_limma(shared):
     adata = ad.read_h5ad(shared / "data" / "single_cell" / "kang_subset.h5ad")
-    with pytest.warns(co.DataWarning, match="Skipped"):
+    with pytest.warns(co.DataWarning, match="Dropped|Skipped"):
         co.tl.cash_de(adata, "condition", sample_key="sample", within="cell_type", covariates=["donor"])
     table = co.get.results(adata, within="CD14 Mono").set_index("gene")
     assert (table["tested"].sum(), (table["padj"] <= 0.1).sum()) == (1172, 860)
