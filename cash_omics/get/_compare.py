@@ -27,7 +27,8 @@ def compare(
     """Count the discoveries of cash and of the four methods in Sun and Stephens's Table 1.
 
     cash and locfdr allow for correlation; BH, Storey's q-value and ash do not. All start from the stored
-    tests, so also from the same likelihood and the same removed factors.
+    tests, so also from the same likelihood and the same removed factors. Only an anchored fit
+    improves its test first.
 
     Parameters
     ----------
@@ -62,11 +63,14 @@ def compare(
     rows, failures = [], {}
     for i in found:
         columns, fit = stored.columns(i), stored.fit(i)
+        given = fit.x, fit.s, fit.df
+        if stored.diagnostics(i).method == "anchored":
+            given = columns["log2fc"], columns["se"], stored.column(i, "df")
         qvalues = {
             "cash": fit.qvalue,
             "bh": columns["padj"],
             "storey": baselines.storey(columns["pvalue"]).qvalue,
-            "ash": ash(fit.x, fit.s, df=fit.df).qvalue,
+            "ash": ash(given[0], given[1], df=given[2]).qvalue,
         }
         try:
             qvalues["locfdr"] = baselines.locfdr(columns["z"]).qvalue

@@ -26,7 +26,6 @@ from ._report_samples import describe
 from ._sample_structure import OUTLYING
 from ._strata import Stratum, why_no_samples
 
-MAX_ILLUSTRATED = None
 MAX_ROWS = 2_000_000
 MAX_VALUES = 8_000_000
 """Of expression, genes x samples."""

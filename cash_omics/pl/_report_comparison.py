@@ -58,7 +58,7 @@ def _about_fit(comparison: PlottedComparison, n_anchored: int | None) -> str:
             f"The typical (root-mean-square) correlation between two genes is {checks.rms_correlation:.2f}."
         )
     else:
-        sentences.append("The correlation between genes was not measured, as that takes enough samples.")
+        sentences.append("The correlation between genes was not measured, for want of residuals.")
     if checks.n_factors:
         sentences.append(f"Latent factors removed before the fit: {checks.n_factors}.")
     return " ".join(sentences)

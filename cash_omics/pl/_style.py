@@ -15,7 +15,7 @@ VERMILION, BLUE, GREEN, ORANGE, SKY, PURPLE = "#D55E00", "#0072B2", "#009E73", "
 PALETTE = (VERMILION, BLUE, GREEN, ORANGE, SKY, PURPLE)
 
 DOWN_TO_UP = LinearSegmentedColormap.from_list("down to up", [DOWN, "#F7F7F7", UP]).with_extremes(bad=LIGHT)
-THEORETICAL: Style = {"color": DARK, "linestyle": "--", "linewidth": 1.1}
+THEORETICAL: Style = {"color": DARK, "linestyle": "--", "linewidth": 1.1, "zorder": 3.5}
 FITTED: Style = {"color": CASH, "linewidth": 1.8}
 GUIDE: Style = {"color": GREY, "linestyle": ":", "linewidth": 0.9}
 LEGEND: Style = {"frameon": False, "fontsize": "small", "handlelength": 1.6, "handletextpad": 0.5}

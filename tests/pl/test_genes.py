@@ -82,12 +82,12 @@ def test_genes_are_chosen_by_name_or_symbol_and_shown_as_text(three_groups):
     assert [text.get_text() for text in ax.get_yticklabels()] == [r"\$5_\$"]
 
 
-@pytest.mark.parametrize("likelihood", ["normal", "t"])
+@pytest.mark.parametrize("options", [{"likelihood": "normal"}, {"likelihood": "t"}, {"method": "anchored"}])
 @pytest.mark.filterwarnings("ignore::cash_omics.CashWarning", "ignore:Variable names are not unique")
-def test_intervals_belong_to_their_genes_even_if_names_repeat(likelihood):
+def test_intervals_belong_to_their_genes_even_if_names_repeat(options):
     adata = co.datasets.golub()[:, :400].copy()
     adata.var_names = ["same"] * 400
-    co.tl.cash_de(adata, "group", likelihood=likelihood, scale="log2")
+    co.tl.cash_de(adata, "group", **options, scale="log2")
     fit = co.get.fit(adata)
     best = np.argsort(fit.lfsr)[:6]
     bars, dots = co.pl.top_genes(adata, n_genes=6, level=0.8, show=False).collections

@@ -112,7 +112,7 @@ def test_text_stays_text(page):
 def test_the_page_opens_with_the_design_and_the_samples(page):
     assert page.value("document.querySelector('main').firstElementChild.id") == "design"
     sizes = dict(zip(page.texts("#group-sizes th"), page.texts("#group-sizes td"), strict=True))
-    assert [sizes[name] for name in (ODD_GROUP, "ctrl", "<i>lone</i>", "All")] == ["12", "12", "1", "37"]
+    assert [sizes[name] for name in (ODD_GROUP, "ctrl", "<i>lone</i>", "Total")] == ["12", "12", "1", "37"]
     assert len(page.texts("#components .sample")) == len(page.texts("#sizes rect")) == 37
 
 
@@ -215,6 +215,20 @@ def test_the_reason_given_points_the_way_of_the_counts(version_1, tmp_path, n_ca
     entry["table"]["qvalue"], entry["table"]["padj"] = (1.0 * (np.arange(240) >= n) for n in (n_cash, 5))
     entry["vectors"]["omega"]["values"][:2] = 0, (noise_sd**2 - 1) / np.sqrt(2)
     assert sentence in words_of(adata, tmp_path, key="cells")
+
+
+def test_the_fit_is_named_and_an_anchored_one_has_no_pi0(tmp_path, make_bulk):
+    adata = co.tl.cash_de(make_bulk(), "group", min_log2fc=1, copy=True)
+    text = words_of(adata, tmp_path)
+    assert "This is the anchored fit" in text
+    assert "for an effect larger than 1 (log2)" in text
+    assert "Unchanged genes" not in text
+    assert co.get.results(adata, tested=True)["qvalue"].is_monotonic_increasing
+
+    golub = co.tl.cash_de(co.datasets.golub(), "group", copy=True)
+    text = words_of(golub, tmp_path)
+    assert "This is the published fit" in text
+    assert f"which heeds them, calls {co.get.summary(golub)['n_anchored'][0]:,}." in text
 
 
 def test_thin_evidence_and_cells_never_go_without_a_warning(make_bulk, version_1, tmp_path):

@@ -1,7 +1,10 @@
 """The model, the contrasts, the samples and an anchored fit's own inputs come back from a file."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
+import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,6 +70,30 @@ def test_everything_comes_back(study, round_trip):
     assert (np.abs(samples.values() - exact) <= np.ptp(exact, axis=1)[:, None] / 508 + 1e-5).all()
     assert stored.samples("B").obs["on"].tolist() == ["True"] * 9
     assert stored.samples("absent") is None
+
+
+def test_a_file_of_this_format_opens_as_it_did():
+    folder = Path(__file__).parent / "fixtures"
+    adata, recorded = (
+        ad.read_h5ad(folder / "format_2.h5ad"),
+        json.loads((folder / "format_2.json").read_text()),
+    )
+    for name, table in (("results", co.get.results(adata)[::40]), ("summary", co.get.summary(adata))):
+        for column, values in recorded[name].items():
+            np.testing.assert_equal(table[column].tolist(), values, err_msg=column)
+    fit, stored = co.get.fit(adata), Stored(adata, "cash")
+    for name, values in recorded["fit"].items():
+        np.testing.assert_array_equal(getattr(fit, name)[::40], values)
+    np.testing.assert_allclose(fit.credible_interval(0.9)[1][::40], recorded["upper"], atol=1e-3)
+    assert (fit.threshold, stored.model.random, list(stored.model.contrasts)) == (
+        0.5,
+        "donor",
+        ["T/NK effect"],
+    )
+    samples = stored.samples(None)
+    assert samples.obs["age"].tolist() == adata.obs["age"].tolist()
+    logs = np.log2(1e6 * (adata.X[:, :-1] + 0.5) / adata.X.sum(axis=1, keepdims=True)).T
+    assert np.ptp(samples.values() - logs, axis=0).max() < 0.03  # each sample has its own scaling factor
 
 
 def test_missing_and_constant_values_stay_so(study):

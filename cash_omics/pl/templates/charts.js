@@ -61,7 +61,7 @@ function nameDots({ marks, box }, points, dots, radius) {
     const isFree = ([x, y]) => x - w > box.left && x + w < box.right && y - h > box.top && y + h < box.bottom
       && !taken.some((other) => Math.abs(other.x - x) < other.w + w && Math.abs(other.y - y) < 2 * h)
       && !dots.some((dot) => Math.abs(dot.x - x) < w + radius && Math.abs(dot.y - y) < h + radius);
-    const spots = [2, 10, 22, 38].flatMap((gap) => [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]]
+    const spots = [4, 12, 24, 40, 60].flatMap((gap) => [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]]
       .map(([i, j]) => [point.x + i * (w + radius + gap), point.y + j * (h + radius + gap)]));
     const spot = spots.find(isFree);
     if (!spot) continue;

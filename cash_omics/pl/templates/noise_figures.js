@@ -10,8 +10,8 @@ function drawHistogram(svg, { limit, counts, oneGene, noise, band }, logarithmic
   const steps = counts.flatMap((count, i) => [i, i + 1].map((edge) => [along(edge, counts.length), count * oneGene]));
   line([[-limit, 0], ...steps, [limit, 0]], "observed");
   line([...band[0].map((z, i) => [z, band[1][i]]), ...band[0].map((z, i) => [z, band[2][i]]).reverse()], "band");
-  line(grid.map((z) => [z, Math.exp(-z * z / 2) / Math.sqrt(2 * Math.PI)]), "theory");
   line(grid.map((z, i) => [z, noise[i]]), "fitted");
+  line(grid.map((z) => [z, Math.exp(-z * z / 2) / Math.sqrt(2 * Math.PI)]), "theory");
 }
 
 function drawThresholds({ thresholds, calls }) {
