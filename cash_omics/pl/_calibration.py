@@ -34,9 +34,9 @@ def calibration(
 ) -> Figure | None:
     """The false discovery proportion (FDP) and power of each method, from :func:`cash_omics.tl.calibrate`.
 
-    Boxes show the quartiles, whiskers the 5th and 95th percentiles, and a cross the mean. A good
-    method has its FDP near the dotted nominal level in every replicate, not only on average. The FDP
-    axis is on a square-root scale.
+    Boxes show the quartiles, whiskers the 5th and 95th percentiles, dots the rest, and a cross the mean.
+    A good method has its FDP near the dotted nominal level in every replicate, not only on average.
+    The FDP axis is on a square-root scale.
 
     Parameters
     ----------
@@ -118,7 +118,7 @@ def draw_boxes(ax: Axes, frame: pd.DataFrame, column: str, *, by: str, methods: 
                 positions=[place - 0.4 + (slot + 0.5) * width],
                 widths=0.8 * width,
                 whis=(5, 95),
-                showfliers=False,
+                flierprops={"marker": ".", "markersize": 3, "markerfacecolor": colour, "markeredgewidth": 0},
                 showmeans=True,
                 patch_artist=True,
                 manage_ticks=False,

@@ -75,6 +75,7 @@ def dotplot(
         for name in ("posterior_mean", "lfsr", "qvalue")
     )
     title, columns = _headings(comparisons)
+    crowded = len(columns) > 1 and len(columns) * max(map(len, columns)) > 24 + 3 * len(columns)
     width, height = (
         4 + 0.32 * max(len(columns), 2),
         1.4 + 0.06 * max(map(len, columns)) + 0.21 * max(len(names), 14),
@@ -97,7 +98,7 @@ def dotplot(
         whole.scatter(x[~tested], y[~tested], marker="x", s=10, color=LIGHT, linewidths=0.7)
         whole.set(xlim=(-0.6, len(columns) - 0.4), ylim=(len(names) - 0.3, -0.7))
         whole.set_yticks(range(len(names)), [shortened(name, 26) for name in names], fontsize="small")
-        whole.set_xticks(range(len(columns)), columns, fontsize="small", rotation=90 * (len(columns) > 1))
+        whole.set_xticks(range(len(columns)), columns, fontsize="small", rotation=90 * crowded)
         decorate(whole, xlabel="", ylabel="")
         headline(whole, title, "")
         place = whole.inset_axes((1 + 0.25 / (width - 3), 0, 0.13 / (width - 3), min(0.4, 2 / height)))

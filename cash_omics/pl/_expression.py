@@ -78,6 +78,8 @@ def expression(
         for place, panel in enumerate(panels):
             row, column = divmod(place, len(strata))
             (stratum, some), gene = strata[column], names.index[row]
+            if column:
+                panel.sharey(panels[place - column])
             title = "\n".join(shortened(x, 26) for x in (names.iloc[row], stratum.name) if x is not None)
             headline(panel, title, _note(some, gene))
             if (found := stratum.samples.rows_of([gene]))[0] < 0:

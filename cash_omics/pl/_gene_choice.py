@@ -45,9 +45,11 @@ def chosen_genes(
         found = pd.concat([each.table.iloc[rows_of(each.table, names)] for each in comparisons])
         found = found[~found.index.duplicated()]
         return found["name"].iloc[rows_of(found, names)]
-    best = [each.table["name"].head(n_genes) for each in comparisons]
+    best = [each.table.head(n_genes) for each in comparisons]
     ranks = np.concatenate([np.arange(len(each)) for each in best])
-    in_turn = pd.concat(best).iloc[np.argsort(ranks, kind="stable")]
+    table = pd.concat(best)
+    # A comparison that found nothing waits until the others' discoveries are shown.
+    in_turn = table["name"].iloc[np.lexsort((ranks, table["qvalue"].to_numpy() > 0.1))]
     return in_turn[~in_turn.index.duplicated()].head(n_genes)
 
 

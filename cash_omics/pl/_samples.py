@@ -154,8 +154,12 @@ def _draw_factors(ax: Axes, stratum: Stratum) -> None:
     headline(ax, "What the noise goes with", "Share of each factor explained; * beyond chance")
     if explained.empty:
         ax.set_axis_off()
-        reason = "No obs column outside the model" if len(shares) else "Too few samples for residual factors"
-        found = f"\nFactor 1 holds {shares[0]:.0%} of the residuals" if len(shares) else ""
+        reason = (
+            "The samples have no other column to compare"
+            if len(shares)
+            else "Too few samples for residual factors"
+        )
+        found = f"\nOne pattern makes {shares[0]:.0%} of the noise" if len(shares) else ""
         ax.text(0.5, 0.5, reason + found, ha="center", color=GREY, fontsize="small", transform=ax.transAxes)
         return
     colours = LinearSegmentedColormap.from_list("explained", ["#F6F6F6", CASH])
