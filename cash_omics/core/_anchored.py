@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ._estimation import MIN_FOR_NOISE, solve
 from ._inputs import Inputs
 from ._noise import Noise
@@ -17,37 +17,21 @@ from ._result import CashFit, spread_over
 from ._student import NORMAL_DF, t_to_z
 from ._summarise import summarise
 
-# At this p-value for signal, the noise is halfway from nominal to as wide as the histogram.
-_EVEN_ODDS = 0.3
-# How the log of the noise's variance strays between studies, at an rms correlation of about 0.25.
-_TYPICAL_LOG_SD = 0.35
 _SMALLEST_SCALE, _SCALE_RATIO = 0.5, 1.5
 _NULL_PULL = 9.0
-# Of the genes that the centre of the histogram could hold as nulls, this share is taken to be null.
-_LEAST_NULLS = 0.8
 
 
-def belief_in_signal(pvalue: float) -> float:
-    """The share of a wide histogram, on the log scale, that is put down to effects."""
-    return 1 / (1 + (pvalue / _EVEN_ODDS) ** 2)
+def fit_anchored(inputs: Inputs, *, belief: float, caution: float, telling: Bools) -> CashFit:
+    """Fit the prior of x / s under t noise whose width is set by the `belief` in signal, from 0 to 1.
 
-
-def signal_pvalue_without_residuals(z: Floats) -> float:
-    """How rarely a typical correlation between genes makes the centre of a histogram this wide."""
-    variance = max((np.median(np.abs(z)) / special.ndtri(0.75)) ** 2, 1e-12)
-    return float(special.ndtr(-np.log(variance) / _TYPICAL_LOG_SD - _TYPICAL_LOG_SD / 2))
-
-
-def fit_anchored(inputs: Inputs, signal_pvalue: float, *, telling: np.ndarray | None = None) -> CashFit:
-    """Fit the prior of x / s under t noise whose width is set by the evidence of signal.
-
+    No q-value is below `caution` times Storey's.
     Only the observations that are `telling` shape the fit. The others get a q-value of 1.
     """
     everything = inputs.observations()
-    kept = np.ones(everything.x.size, dtype=bool) if telling is None else telling[inputs.used]
+    kept = telling[inputs.used]
     df = np.full(kept.sum(), np.inf) if everything.df is None else everything.df[kept]
     t = (everything.x / everything.s)[kept]
-    scale = _noise_scale(t, df, signal_pvalue)
+    scale = _noise_scale(t, df, belief)
     t /= scale
 
     unit = scale * float(np.median(everything.s))
@@ -63,25 +47,25 @@ def fit_anchored(inputs: Inputs, signal_pvalue: float, *, telling: np.ndarray | 
     # Twice the chance of a wrong sign, a null counting half: the same whether faint effects are called null.
     rate = np.clip(2 * fit.lfsr - fit.lfdr, 0, 1)[inputs.used]
     qvalue = np.ones(kept.size)
-    qvalue[kept] = np.maximum(tail_means(rate[kept]), _least_qvalues(t, df))
-    return replace(fit, qvalue=spread_over(inputs.used, qvalue))
+    qvalue[kept] = np.maximum(tail_means(rate[kept]), caution * _storey(t, df))
+    return replace(fit, qvalue=spread_over(inputs.used, np.minimum(qvalue, 1.0)))
 
 
-def _noise_scale(t: Floats, df: Floats, signal_pvalue: float) -> float:
+def _noise_scale(t: Floats, df: Floats, belief: float) -> float:
     """From 1, where signal is certain, to the width of the histogram, where there is no sign of it."""
     if t.size < MIN_FOR_NOISE:
         return 1.0
     distinct, position = np.unique(np.minimum(df, NORMAL_DF), return_inverse=True)
     centre = np.median(np.abs(t) / special.stdtrit(distinct, 0.75)[position])
-    return float(max(centre, 1.0) ** (1 - belief_in_signal(signal_pvalue)))
+    return float(max(centre, 1.0) ** (1 - belief))
 
 
-def _least_qvalues(t: Floats, df: Floats) -> Floats:
-    """A share of Storey's q-values. A unimodal prior can explain true nulls away as faint effects."""
+def _storey(t: Floats, df: Floats) -> Floats:
+    """Storey's q-values. They are a floor, since a unimodal prior can take true nulls for faint effects."""
     pvalue = 2 * special.ndtr(-np.abs(t_to_z(t, df)))
     most_nulls = min(2 * (np.sum(pvalue > 0.5) + 1), t.size)
     order = np.argsort(pvalue)
-    expected = _LEAST_NULLS * most_nulls * pvalue[order] / np.arange(1, t.size + 1)
+    expected = most_nulls * pvalue[order] / np.arange(1, t.size + 1)
     least = np.empty(t.size)
     least[order] = np.minimum.accumulate(expected[::-1])[::-1]
     return least

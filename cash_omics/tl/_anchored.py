@@ -6,13 +6,16 @@ import numpy as np
 
 from .._typing import Bools, Floats
 from ..core import CashFit, t_to_z
-from ..core._anchored import fit_anchored, signal_pvalue_without_residuals
+from ..core._anchored import fit_anchored
 from ..core._estimation import MIN_FOR_NOISE
 from ..core._inputs import MIN_DF, read_inputs
 from ..core._result import spread_over
 from ..de import GeneTests, benjamini_hochberg
 from ..de.residuals._anchor import anchor
+from ..de.residuals._evidence import belief_in_signal, signal_pvalue_without_residuals
 
+# The fewer the residuals, the more of the correlation they leave unseen.
+_CAUTION_BY_DF = (4, 8), (0.9, 0.7)
 _N_STRATA = 20
 _MIN_STRATUM = 50
 # A stratum's mean square z, over that of N(0, 1) or of the best expressed genes, whichever is smaller.
@@ -23,7 +26,7 @@ _LARGEST_SQUARE = 9.0
 def anchored_fit(tests: GeneTests) -> tuple[CashFit, float]:
     """The fit, and the p-value of the hypothesis that no gene changes."""
     tested = tests.tested
-    (x, se, df), signal_pvalue = anchor(tests)
+    (x, se, df), residual_df, signal_pvalue = anchor(tests)
     df = np.maximum(df, MIN_DF)
     z = t_to_z(x / se, df)
     if tests.model is None:
@@ -33,7 +36,8 @@ def anchored_fit(tests: GeneTests) -> tuple[CashFit, float]:
     if signal_pvalue is None:
         signal_pvalue = signal_pvalue_without_residuals(z[telling[tested]])
     inputs = read_inputs(*(spread_over(tested, part) for part in (x, se, df)))
-    fit = fit_anchored(inputs, signal_pvalue, telling=telling)
+    belief, caution = belief_in_signal(signal_pvalue, tests.pvalue), np.interp(residual_df, *_CAUTION_BY_DF)
+    fit = fit_anchored(inputs, belief=belief, caution=float(caution), telling=telling)
 
     qvalue = fit.qvalue
     if not telling[tested].all():

@@ -199,3 +199,15 @@ def test_low_counts_and_exact_tests_do_not_pass_for_narrow_noise(tool):
     assert called[:300].sum() >= (var["cash_padj"][:300] <= 0.1).sum() > 100
     assert called[300:].sum() < 0.17 * called.sum()
     assert var["cash_posterior_sd"].max() < 20
+
+
+def test_a_hidden_factor_that_leans_with_the_groups_does_far_less_harm_than_to_bh():
+    shares = []
+    for seed in range(6):
+        adata, rng = study(10, changed=0.12, size=2.5, seed=seed), np.random.default_rng([seed, 1])
+        factors = rng.normal(size=(20, 2)) + np.repeat([0, 1], 10)[:, None]
+        adata.X += factors @ rng.normal(0, 0.2, (2, adata.n_vars))
+        var = analysed(adata).var
+        shares.append([false_share(var), (var["effect"][var["cash_padj"] <= 0.1] == 0).mean()])
+    ours, bh = np.mean(shares, axis=0)
+    assert ours < bh / 2

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Bools, Floats
-from ...core._anchored import belief_in_signal
 from .._basis import Basis
 from .._least_squares import least_squares, residual_squares
 from .._normal_equations import NormalEquations
@@ -18,11 +17,9 @@ from .._types import Estimates, GeneTests, LinearModel
 from .._variance_prior import moderate
 from .._whiten import whitened
 from ._coordinates import MAX_SAMPLES, MIN_GENES
+from ._evidence import belief_in_signal, floored, rotation_pvalue
 
 _GENES_PER_DF = 5
-_N_ROTATIONS = 2000
-# Of the median eigenvalue. Near copies of a sample would otherwise make any contrast look large.
-_SMALLEST_EIGENVALUE = 0.6
 # How much of the excess variance outside the factors also lies along them, and the prior odds of each.
 _FOLLOWING = np.array([0.0, 0.25, 1.0, 4.0])
 _FOLLOWING_PRIOR = np.array([0.5, 0.1, 0.3, 0.1])
@@ -33,6 +30,7 @@ _LEAST_IMBALANCE = 0.02
 class Anchor(NamedTuple):
     estimates: Estimates
     """Of the tested genes."""
+    residual_df: int = 0
     signal_pvalue: float | None = None
     """Of the hypothesis that no gene changes; None without enough residuals."""
 
@@ -53,23 +51,23 @@ def anchor(tests: GeneTests) -> Anchor:
     if tests.model is None:
         return Anchor(own)
     model, level = whitened(tests.model), tests.mean_expr[tests.tested]
+    df = int(np.subtract(*model.design.matrix.shape))
     may_improve = tests.is_moderated_t and tests.model.design.random is None
     if (parts := _coordinates(model)) is None:
-        return Anchor(_with_trend(model, level) if may_improve else own)
+        return Anchor(_with_trend(model, level) if may_improve else own, df)
     both = np.column_stack([parts.contrast, parts.residuals])
     both /= np.sqrt(np.vecdot(both, both))[:, None]
     covariance = both.T @ both
-    pvalue = _signal_pvalue(covariance)
+    pvalue = rotation_pvalue(covariance)
     if not may_improve:
-        return Anchor(own, pvalue)
+        return Anchor(own, df, pvalue)
 
     eigenvalues, axes = np.linalg.eigh(covariance[1:, 1:])
-    eigenvalues = _floored(eigenvalues)
+    eigenvalues = floored(eigenvalues)
     imbalance = covariance[0, 1:] @ axes / eigenvalues
-    removed = 1 - belief_in_signal(pvalue) * _kept_share(imbalance, eigenvalues, covariance[0, 0], len(both))
-    loadings, df = parts.residuals @ axes, eigenvalues.size
-    # What is removed of each axis from the contrast no longer counts towards the gene's variance.
-    counted = removed * _harmonic_mean(eigenvalues) / eigenvalues + 1 - removed
+    kept = _kept_share(imbalance, eigenvalues, covariance[0, 0], len(both))
+    removed = 1 - belief_in_signal(pvalue, tests.pvalue) * kept
+    loadings, counted = parts.residuals @ axes, _variance_weights(removed, imbalance, eigenvalues)
 
     effect, unit_se, variance, dfs = np.full((4, len(level)), np.nan)
     if not parts.usable.all():
@@ -84,7 +82,7 @@ def anchor(tests: GeneTests) -> Anchor:
     unit_se[parts.usable], dfs[parts.usable] = parts.unit_se, df
     variance[parts.usable] = np.square(loadings) @ counted / df
     variance, dfs = moderate(variance, dfs, trend=level)
-    return Anchor(Estimates(effect, unit_se * np.sqrt(variance), dfs), pvalue)
+    return Anchor(Estimates(effect, unit_se * np.sqrt(variance), dfs), df, pvalue)
 
 
 def _with_trend(model: LinearModel, level: Floats) -> Estimates:
@@ -122,23 +120,16 @@ def _coordinates(model: LinearModel) -> _Coordinates | None:
     return _Coordinates(usable, coefficients[varies] @ basis.contrast / unit_se, residuals, unit_se)
 
 
-def _floored(eigenvalues: Floats) -> Floats:
-    least = max(_SMALLEST_EIGENVALUE * float(np.median(eigenvalues)), 1e-9 * float(eigenvalues.max()))
-    return np.maximum(eigenvalues, least)
-
-
 def _harmonic_mean(values: Floats) -> float:
     return float(1 / np.mean(1 / values))
 
 
-def _signal_pvalue(covariance: Floats) -> float:
-    """The share of all directions whose variance, given the others, is as large as the contrast's."""
-    eigenvalues, axes = np.linalg.eigh(covariance)
-    precisions = 1 / _floored(eigenvalues)
-    # Drawn on the principal axes, so that the order of the samples plays no part.
-    squares = np.square(np.random.default_rng(0).normal(size=(_N_ROTATIONS, precisions.size)))
-    as_large = squares @ precisions <= squares.sum(axis=1) * (np.square(axes[0]) @ precisions)
-    return (1 + int(as_large.sum())) / (1 + _N_ROTATIONS)
+def _variance_weights(removed: float, imbalance: Floats, eigenvalues: Floats) -> Floats:
+    """Per axis. What is removed from the contrast no longer counts towards the gene's variance."""
+    precisions = _harmonic_mean(eigenvalues) / eigenvalues
+    # Loadings have errors, so removing an unusually large imbalance adds noise.
+    widening = (1 + removed * imbalance @ imbalance) / (1 + removed * np.mean(np.square(1 - precisions)))
+    return removed * max(float(widening), 1.0) * precisions + 1 - removed
 
 
 def _kept_share(imbalance: Floats, eigenvalues: Floats, of_contrast: float, n_genes: int) -> float:
