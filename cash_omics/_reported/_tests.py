@@ -119,7 +119,8 @@ def _se_and_df(
             return se, fitted
     if statistic is not None:
         # F and likelihood-ratio statistics are squares; DESeq2 calls either kind "stat".
-        for root in [np.abs(statistic), *([] if np.any(statistic < 0) else [np.sqrt(statistic)])]:
+        size, is_signed = np.abs(statistic), np.any(statistic < -_ROUNDING)  # edgeR's F can be -1e-11
+        for root in [size, *([] if is_signed else [np.sqrt(size)])]:
             if (fitted := _matching_df(root, pvalue, df)) is not None:
                 if check and se is not None:
                     check_statistic(t, root, "their test statistics", tool)

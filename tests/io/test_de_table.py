@@ -195,3 +195,10 @@ def test_real_tables(shared, name, genes, effect, pvalue):
     np.testing.assert_allclose(result["x"], original[effect])
     implied = 2 * stats.norm.sf(np.abs(result["x"] / result["s"]))
     np.testing.assert_allclose(implied, original[pvalue], rtol=2e-3, atol=1e-300)
+
+
+def test_an_f_statistic_that_rounds_below_zero():
+    t = np.random.default_rng(0).standard_t(8, 300)
+    table = pd.DataFrame({"logFC": t / 4, "logCPM": 5.0, "F": t**2, "PValue": 2 * stats.t.sf(abs(t), 8)})
+    table.loc[0, ["F", "PValue"]] = -1e-11, 1.0
+    np.testing.assert_allclose(co.io.read_de_table(table)["se"][1:], 0.25, rtol=1e-3)
