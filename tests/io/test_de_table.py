@@ -201,4 +201,5 @@ def test_an_f_statistic_that_rounds_below_zero():
     t = np.random.default_rng(0).standard_t(8, 300)
     table = pd.DataFrame({"logFC": t / 4, "logCPM": 5.0, "F": t**2, "PValue": 2 * stats.t.sf(abs(t), 8)})
     table.loc[0, ["F", "PValue"]] = -1e-11, 1.0
+    table = table.rename("g{}".format)
     np.testing.assert_allclose(co.io.read_de_table(table)["se"][1:], 0.25, rtol=1e-3)
