@@ -14,7 +14,7 @@ Solver = Literal["sqp", "conic"]
 MAX_ORDER = 20
 MAX_SCALES = 200
 
-# The defaults that go with the t likelihood; docs/small-studies.md gives the reason for each.
+# The defaults that go with the t likelihood; docs/method.md gives the reason for each.
 T_ALPHA = 0.8
 T_SMALL_EFFECT_COST = 0.4
 T_OBSERVATIONS_PER_PENALTY = 4000

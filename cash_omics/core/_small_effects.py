@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import Floats
 from ._problem import Problem
 
-# Sizes are in median standard errors. docs/small-studies.md says where these come from.
+# Sizes are in median standard errors. docs/method.md says where these come from.
 _DISTINCT_SIZE, _DISTINCT_SHARE = 2.5, 0.01
 _FAINT_SIZE, _FAINT_PI0 = 2.0, 0.7
 _DOUBTFUL_PI0 = 0.4
