@@ -22,20 +22,13 @@ class Residuals(NamedTuple):
     """The usable genes' expression."""
 
 
-def residuals_of(model: LinearModel, *, weighted: bool) -> Residuals | None:
-    """Of the genes that are complete and vary; None if too few are.
-
-    `weighted` scales each sample by its precision first, so that a shallow one does not dominate.
-    """
-    values, weights, rank = model.values, model.weights, model.design.matrix.shape[1]
+def residuals_of(model: LinearModel) -> Residuals | None:
+    """Of the genes that are complete and vary, without their weights; None if too few are."""
+    values, rank = model.values, model.design.matrix.shape[1]
     if not (complete := ~np.isnan(values).any(axis=1)).all():
-        values, weights = values[complete], None if weights is None else weights[complete]
-    rotation = np.linalg.qr(model.design.matrix, mode="complete").Q
-    fitted, basis = rotation[:, :rank], rotation[:, rank:]
-    if weighted and weights is not None:
-        coordinates = ((values - values @ fitted @ fitted.T) * np.sqrt(weights)) @ basis
-    else:
-        coordinates = values @ basis
+        values = values[complete]
+    basis = np.linalg.qr(model.design.matrix, mode="complete").Q[:, rank:]
+    coordinates = values @ basis
     if not (varies := np.vecdot(coordinates, coordinates) > 1e-20 * np.vecdot(values, values)).all():
         coordinates, values = coordinates[varies], values[varies]
     return Residuals(coordinates, basis, values) if len(values) >= MIN_GENES else None

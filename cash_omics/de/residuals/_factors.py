@@ -53,7 +53,7 @@ def remove_factors(tests: GeneTests, n_factors: int | Literal["auto"]) -> Adjust
         return decline("Factors cannot be removed beside a random intercept", ValueError)
     if len(model.design.matrix) > _MAX_SAMPLES:
         return decline(f"Factors can be found for at most {_MAX_SAMPLES:,} samples")
-    if (residuals := residuals_of(model, weighted=False)) is None:
+    if (residuals := residuals_of(model)) is None:
         return decline(f"Factors need {MIN_GENES} genes that are measured in every sample")
 
     df = residuals.basis.shape[1]
