@@ -15,7 +15,7 @@ from ..de.residuals._anchor import anchor
 from ..de.residuals._evidence import belief_in_signal, signal_pvalue_without_residuals
 
 # The fewer the residuals, the more of the correlation they leave unseen.
-_CAUTION_BY_DF = (4, 8), (0.9, 0.7)
+_CAUTION_BY_DF = (4, 8), (1.0, 0.7)
 _N_STRATA = 20
 _MIN_STRATUM = 50
 # A stratum's mean square z, over that of N(0, 1) or of the best expressed genes, whichever is smaller.

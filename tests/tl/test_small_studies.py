@@ -13,6 +13,7 @@ from cash_omics import de
 from cash_omics.de.residuals import _factors
 from cash_omics.de.residuals._factors import remove_factors
 
+PUBLISHED = {"method": "published"}
 SMALL_STUDY = {"likelihood": "t", "n_factors": "auto"}
 
 
@@ -24,7 +25,7 @@ def study(n=8, *, pi0=0.9, strength=1.0, size=1.5, follow=False, seed=0, n_genes
         n_genes, pi0=pi0, sd=size, pattern=loadings[0] if follow else None, seed=rng
     )
     noise = rng.normal(size=(2 * n, 2)) @ loadings + rng.normal(size=(2 * n, n_genes))
-    values = 10 + noise * np.sqrt(10 / rng.chisquare(10, n_genes)) + np.outer(labels, effects)
+    values = 10 + noise * np.sqrt(10 / rng.chisquare(10, n_genes)) + np.outer(labels - 0.5, effects)
     adata = AnnData(values, obs=pd.DataFrame({"group": labels}, index=[f"s{i}" for i in range(2 * n)]))
     return adata, effects, loadings
 
@@ -44,7 +45,10 @@ def mean_score(options, **setting):
 
 def test_t_finds_what_the_published_method_absorbs():
     setting = {"n": 3, "strength": 0.3, "size": 3}
-    (fdp, power), (_, published) = mean_score({"likelihood": "t"}, **setting), mean_score({}, **setting)
+    (fdp, power), (_, published) = (
+        mean_score({"likelihood": "t"}, **setting),
+        mean_score(PUBLISHED, **setting),
+    )
     assert power > max(2 * published, 0.2)
     assert fdp < 0.13
 
@@ -123,7 +127,8 @@ def test_factors_that_would_explain_everything_are_refused():
     with pytest.raises(ValueError, match="no variance to test with"):
         run(adata, n_factors=4)
     adata.X = adata.X[:, :1] + np.linspace(0, 3, 300)
-    fit, checks = run(adata, n_factors="auto")
+    with pytest.warns(co.DataWarning, match="no logarithms"):
+        fit, checks = run(adata, n_factors="auto")
     assert np.isfinite(fit.lfdr).all()
     assert "none were removed" in checks.warnings[0]
 
@@ -158,7 +163,7 @@ def test_rms_correlation_is_that_of_the_generating_model(strength):
 def test_the_band_holds_null_histograms_and_widens_with_correlation():
     inside = []
     for seed in range(12):
-        fit, checks = run(study(15, pi0=1, seed=seed)[0])
+        fit, checks = run(study(15, pi0=1, seed=seed)[0], **PUBLISHED)
         density = np.histogram(fit.z, checks.band_edges)[0] / fit.z.size / np.diff(checks.band_edges)
         inside.append(((checks.band_lower <= density + 1e-9) & (density <= checks.band_upper + 1e-9))[14:34])
     assert np.mean(inside) > 0.8
@@ -171,7 +176,7 @@ def test_the_band_holds_null_histograms_and_widens_with_correlation():
 @pytest.mark.parametrize(
     ("setting", "options", "finding"),
     [
-        ({"n": 3, "strength": 0.3, "pi0": 0.5, "size": 2}, {}, 'few degrees of freedom.*likelihood="t"'),
+        ({"n": 3, "strength": 0.3, "pi0": 0.5, "size": 2}, PUBLISHED, 'few degrees.*method="anchored"'),
         ({"n": 20, "strength": 0, "pi0": 0, "size": 4}, {"likelihood": "t"}, "s-value"),
     ],
 )
@@ -185,7 +190,7 @@ def test_noise_wider_than_the_correlation_explains_is_flagged():
     shifts = np.random.default_rng(0).uniform(-0.5, 0.5, adata.n_vars) * adata.X.std(axis=0)
     adata.X[40:] += shifts
     with pytest.warns(co.DiagnosticWarning, match="much wider than the correlation"):
-        co.tl.cash_de(adata, "group", scale="log2")
+        co.tl.cash_de(adata, "group", scale="log2", **PUBLISHED)
 
 
 def with_small_shifts(size):
@@ -231,6 +236,6 @@ def test_t_calls_at_least_half_as_many_as_bh_on_real_studies(shared, name, group
         for part in ("counts.tsv.gz", "samples.tsv")
     )
     adata = AnnData(counts.T.to_numpy(), obs=samples)
-    run(adata, groupby, covariates=covariate, likelihood="t", scale="counts")
+    run(adata, groupby, covariates=covariate, likelihood="t", scale="counts", reference="treated")
     summary = co.get.summary(adata).iloc[0]
     assert summary["n_bh"] / 2 <= summary["n_cash"] < summary["n_tested"] * 0.6

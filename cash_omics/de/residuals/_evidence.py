@@ -12,7 +12,7 @@ _SMALLEST_EIGENVALUE = 0.6
 # How the log of the noise's variance strays between studies, at an rms correlation of about 0.25.
 _TYPICAL_LOG_SD = 0.35
 # Each of these halves the belief: this p-value for signal, and this many calls by BH at 0.1.
-_EVEN_PVALUE, _EVEN_CALLS = 0.3, 4
+_EVEN_PVALUE, _EVEN_CALLS = 0.3, 2
 
 
 def belief_in_signal(signal_pvalue: float, pvalues: Floats) -> float:
