@@ -29,7 +29,7 @@ napoleon_google_docstring = False
 napoleon_use_param = False  # parameters that share a description keep one entry
 napoleon_custom_sections = ["Returns"]  # prose, as in scanpy, where napoleon would expect types
 
-myst_enable_extensions = ["amsmath", "deflist", "dollarmath"]
+myst_enable_extensions = ["amsmath", "dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True
