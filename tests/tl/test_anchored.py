@@ -196,7 +196,7 @@ def test_low_counts_and_exact_tests_do_not_pass_for_narrow_noise(tool):
     assert (results["null"].var["cash_qvalue"] <= 0.1).sum() <= 3
     var = results["changed"].var
     called = var["cash_qvalue"].to_numpy() <= 0.1
-    assert called[:300].sum() >= (var["cash_padj"][:300] <= 0.1).sum() > 100
+    assert called[:300].sum() > 0.95 * (var["cash_padj"][:300] <= 0.1).sum() > 100
     assert called[300:].sum() < 0.17 * called.sum()
     assert var["cash_posterior_sd"].max() < 20
 

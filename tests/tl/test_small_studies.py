@@ -180,6 +180,7 @@ def test_the_band_holds_null_histograms_and_widens_with_correlation():
         ({"n": 20, "strength": 0, "pi0": 0, "size": 4}, {"likelihood": "t"}, "s-value"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The fitted noise")
 def test_warnings_name_a_remedy(setting, options, finding):
     with pytest.warns(co.DiagnosticWarning, match=finding):
         co.tl.cash_de(study(**setting)[0], "group", scale="log2", **options)
