@@ -24,8 +24,8 @@ def review(problem: Problem, weights: Floats) -> tuple[Problem | None, str | Non
     if pi0 >= _FAINT_PI0 or weights[distinct].sum() > _DISTINCT_SHARE:
         return None, None
     finding = (
-        f"Small effects seem to be everywhere (pi0 {pi0:.2f}), and none stands out. A hidden factor that "
-        "happens to go with the groups looks the same"
+        f"Small effects seem to be everywhere (pi0 {pi0:.2f}) and none stands out, as when a hidden factor "
+        "goes with the groups"
     )
     if weights @ sizes**2 < (1 - pi0) * _FAINT_SIZE**2:
         return problem.on_scales(distinct | (sizes == 0)), (
@@ -34,7 +34,7 @@ def review(problem: Problem, weights: Floats) -> tuple[Problem | None, str | Non
         )
     if pi0 < _DOUBTFUL_PI0:
         return None, (
-            f"{finding}, and then every call is false. Adjust for any known batch, and treat the result "
+            f"{finding}, in which case every call is false. Adjust for any known batch, and treat the result "
             "as a ranking."
         )
     return None, None

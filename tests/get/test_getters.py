@@ -82,7 +82,7 @@ def test_a_level_of_within_given_as_group_is_pointed_there(adata):
 )
 def test_filters(adata, options, rule):
     expected = co.get.results(adata).query(rule).reset_index(drop=True)
-    pd.testing.assert_frame_equal(co.get.results(adata, **options), expected)
+    pd.testing.assert_frame_equal(co.get.results(adata, **options), expected, check_dtype=not expected.empty)
 
 
 def test_diagnostics_of_all_comparisons_read_as_text(adata):

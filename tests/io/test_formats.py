@@ -205,6 +205,7 @@ def test_a_table_without_gene_names_is_pointed_out(save, text):
         co.io.read_counts(save(text))
 
 
+@pytest.mark.filterwarnings("ignore:Import from `scanpy.io`")
 def test_real_files(shared):
     files = shared / "data/user_files"
     counts = files / "nfcore/salmon.merged.gene_counts.tsv"

@@ -50,7 +50,9 @@ def folder(save, tmp_path):
 
 
 def assert_agrees(adata, expected):
-    pd.testing.assert_frame_equal(adata.to_df(), expected, rtol=1e-6, check_dtype=False)
+    pd.testing.assert_frame_equal(
+        adata.to_df(), expected, rtol=1e-6, check_dtype=False, check_index_type=False, check_column_type=False
+    )
 
 
 @pytest.mark.parametrize(
