@@ -112,6 +112,7 @@ def test_a_worker_that_ends_mid_run_changes_nothing(cells, client, tmp_path):
             co.tl.cash_de(adata, **ANALYSES["cells"])
             results.append(co.get.results(adata))
     assert marker.exists()
+    client.wait_for_workers(2, timeout=120)  # closing a cluster while a worker restarts can hang
     assert len(workers - set(client.run(os.getpid).values())) == 1
     assert results[0].equals(results[1])
 
