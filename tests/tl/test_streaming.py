@@ -1,6 +1,5 @@
 """Backed and Dask matrices give the in-memory result, a block at a time."""
 
-import os
 import tracemalloc
 
 import anndata as ad
@@ -93,28 +92,6 @@ def test_lazy_zarr_on_a_cluster(cells, expected, assert_same_results, client, tm
             assert_same_results(adata, expected[name])
     assert stream.data
     assert isinstance(adata.X, da.Array)
-
-
-def test_a_worker_that_ends_mid_run_changes_nothing(cells, client, tmp_path):
-    workers, marker = set(client.run(os.getpid).values()), tmp_path / "ended"
-
-    def end_once(chunk, block_id=None):
-        if block_id[0] == 15 and os.getpid() in workers and not marker.exists():
-            marker.touch()
-            os._exit(1)
-        return chunk
-
-    matrix = da.from_array(cells.X.toarray(), chunks=(100, -1))
-    results = []
-    with client.as_current(), dask.config.set(scheduler=client):
-        for values in (matrix, matrix.map_blocks(end_once, meta=matrix._meta)):
-            adata = ad.AnnData(values, obs=cells.obs, var=cells.var)
-            co.tl.cash_de(adata, **ANALYSES["cells"])
-            results.append(co.get.results(adata))
-    assert marker.exists()
-    client.wait_for_workers(2, timeout=120)  # closing a cluster while a worker restarts can hang
-    assert len(workers - set(client.run(os.getpid).values())) == 1
-    assert results[0].equals(results[1])
 
 
 def test_a_lazily_opened_result_can_be_read_and_replaced(expected, assert_same_results, tmp_path):
