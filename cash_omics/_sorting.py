@@ -1,4 +1,4 @@
-"""The order of an array of floats, several times faster than `np.argsort` finds it."""
+"""Faster ways to what NumPy finds by sorting floats."""
 
 import numpy as np
 
@@ -20,3 +20,10 @@ def stable_order(values: Floats) -> Ints:
     order = keys & low_bits
     ranked = bits[order]
     return order if (ranked[:-1] <= ranked[1:]).all() else order[ranked.argsort(kind="stable")]
+
+
+def distinct_values(values: Floats) -> tuple[Floats, Ints]:
+    """`np.unique(values, return_inverse=True)`, without a sort where all are equal, as most df are."""
+    if (values == values[:1]).all():
+        return values[:1], np.zeros(values.size, np.int64)
+    return np.unique(values, return_inverse=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from .._sorting import distinct_values
 from .._typing import Bools, Floats
 from ._estimation import MIN_FOR_NOISE, solve
 from ._inputs import Inputs
@@ -14,7 +15,8 @@ from ._posterior import tail_means
 from ._prior import Prior
 from ._problem import Problem
 from ._result import CashFit, spread_over
-from ._student import NORMAL_DF, t_to_z
+from ._step_up import step_up
+from ._student import NORMAL_DF
 from ._summarise import summarise
 
 _SMALLEST_SCALE, _SCALE_RATIO = 0.5, 1.5
@@ -55,17 +57,12 @@ def _noise_scale(t: Floats, df: Floats, belief: float) -> float:
     """From 1, where signal is certain, to the width of the histogram, where there is no sign of it."""
     if t.size < MIN_FOR_NOISE:
         return 1.0
-    distinct, position = np.unique(np.minimum(df, NORMAL_DF), return_inverse=True)
+    distinct, position = distinct_values(np.minimum(df, NORMAL_DF))
     centre = np.median(np.abs(t) / special.stdtrit(distinct, 0.75)[position])
     return float(max(centre, 1.0) ** (1 - belief))
 
 
 def _storey(t: Floats, df: Floats) -> Floats:
     """Storey's q-values. They are a floor, since a unimodal prior can take true nulls for faint effects."""
-    pvalue = 2 * special.ndtr(-np.abs(t_to_z(t, df)))
-    most_nulls = min(2 * (np.sum(pvalue > 0.5) + 1), t.size)
-    order = np.argsort(pvalue)
-    expected = most_nulls * pvalue[order] / np.arange(1, t.size + 1)
-    least = np.empty(t.size)
-    least[order] = np.minimum.accumulate(expected[::-1])[::-1]
-    return least
+    pvalue = 2 * special.stdtr(np.minimum(df, NORMAL_DF), -np.abs(t))
+    return min(2 * (np.count_nonzero(pvalue > 0.5) + 1) / t.size, 1.0) * step_up(pvalue)

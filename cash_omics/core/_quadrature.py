@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from .._sorting import distinct_values
 from .._typing import Floats
 
 STEPS_TO_PEAK = 3
@@ -29,10 +30,7 @@ class PrecisionNodes:
 def precision_nodes(df: Floats) -> PrecisionNodes:
     """Gauss-Hermite nodes carried to the chi-square distribution through its quantiles."""
     df = np.minimum(df, _LARGEST_DF)
-    is_constant = (df == df[0]).all()
-    distinct, position = (
-        (df[:1], np.zeros(df.size, int)) if is_constant else np.unique(df, return_inverse=True)
-    )
+    distinct, position = distinct_values(df)
     n_nodes = max(int(np.ceil(2 + 10 / np.sqrt(distinct[0]))), 4)
     normal_nodes, weights = _hermite_rule(n_nodes)
     shape = distinct / 2

@@ -42,8 +42,9 @@ def t_to_z(t: ArrayLike, df: ArrayLike) -> Floats:
     size, dof = size[heavy], dof[heavy]
     tail = special.stdtr(dof, -size)
     converted = -special.ndtri(tail)
-    far, near = tail < 1e-280, size < 1e-4
-    converted[far] = -special.ndtri_exp(_log_far_tail(size[far], dof[far]))
+    if (far := tail < 1e-280).any():
+        converted[far] = -special.ndtri_exp(_log_far_tail(size[far], dof[far]))
+    near = size < 1e-4
     converted[near] = size[near] * _slope_at_zero(dof[near])
     z[heavy] = converted
     return np.copysign(z, signed)

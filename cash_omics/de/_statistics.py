@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from .._typing import Floats
 from ..core import effective_se, t_to_z
+from ..core._step_up import step_up
 from ._types import GeneTests, LinearModel
 
 
@@ -46,8 +47,6 @@ def benjamini_hochberg(pvalue: ArrayLike) -> Floats:
     """Adjusted p-values. NaN stays NaN and is not counted as a test."""
     pvalue = np.asarray(pvalue, dtype=float)
     adjusted = np.full(pvalue.shape, np.nan)
-    tested = np.flatnonzero(~np.isnan(pvalue))
-    order = tested[np.argsort(pvalue.flat[tested])]
-    ratios = pvalue.flat[order] / (np.arange(1, order.size + 1) / order.size)
-    adjusted.flat[order] = np.minimum.accumulate(ratios[::-1])[::-1]
+    tested = ~np.isnan(pvalue)
+    adjusted[tested] = step_up(pvalue[tested])
     return adjusted

@@ -61,7 +61,8 @@ def _telling(z: Floats, level: Floats) -> Bools:
         return np.ones(z.size, dtype=bool)
     # Genes of one level share a stratum, so that their order plays no part.
     edges = np.unique(np.quantile(level, np.arange(1, n_strata) / n_strata))
-    stratum = np.unique(np.searchsorted(edges, level), return_inverse=True)[1]
+    stratum = np.searchsorted(edges, level)
+    stratum = (np.cumsum(np.bincount(stratum) > 0) - 1)[stratum]  # without the empty ones
     sizes = np.bincount(stratum)
     squares = np.bincount(stratum, np.minimum(np.square(z), _LARGEST_SQUARE)) / sizes
     expected = min(1.0, squares[-max(squares.size // 4, 1) :].mean())

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._store._records import Diagnostics
 from ..core import CashFit
-from ..de import GeneTests, benjamini_hochberg, whitened
+from ..core._step_up import count_rejections
+from ..de import GeneTests, whitened
 from ..de.residuals._correlation import BAND_EDGES, measure_correlation
 
 USUAL_FDR = 0.1
@@ -31,7 +32,7 @@ def doubts_about_published(tests: GeneTests, fit: CashFit, rms_correlation: floa
 def loses_power(tests: GeneTests, fit: CashFit) -> str | None:
     if fit.df is not None or np.nanmedian(tests.df) >= _FEW_DF:
         return None
-    n_cash, n_bh = np.sum(fit.qvalue <= USUAL_FDR), np.sum(benjamini_hochberg(tests.pvalue) <= USUAL_FDR)
+    n_cash, n_bh = np.sum(fit.qvalue <= USUAL_FDR), count_rejections(tests.pvalue, USUAL_FDR)
     if n_bh < _MANY_BH_CALLS or 4 * n_cash > n_bh:
         return None
     return (

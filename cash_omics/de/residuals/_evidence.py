@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Floats
-from .._statistics import benjamini_hochberg
+from ...core._step_up import count_rejections
 
 _N_ROTATIONS = 2000
 # Of the median eigenvalue. Near copies of a sample would otherwise make any contrast look large.
@@ -17,7 +17,7 @@ _EVEN_PVALUE, _EVEN_CALLS = 0.3, 2
 
 def belief_in_signal(signal_pvalue: float, pvalues: Floats) -> float:
     """From 0 to 1. A hidden factor that splits the groups widens the centre, but few genes stand out."""
-    n_calls = int(np.sum(benjamini_hochberg(pvalues) <= 0.1))
+    n_calls = count_rejections(pvalues, 0.1)
     return n_calls**2 / (n_calls**2 + _EVEN_CALLS**2) / (1 + (signal_pvalue / _EVEN_PVALUE) ** 2)
 
 
