@@ -1,5 +1,6 @@
 """The model and the contrasts that `groupby` is shorthand for."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -53,7 +54,7 @@ class GroupPlan:
         if self.slope:
             return lambda _: de.slope_design(tested, covariates)
         model = GroupModel(tested, covariates, first=first, reference=self.baseline)
-        sizes = tested.value_counts()
+        sizes = Counter(tested.to_numpy())
 
         def design(group: str) -> de.Design:
             n_reference = len(tested) - sizes[group] if self.baseline is None else sizes[self.baseline]

@@ -1,6 +1,7 @@
 """Everything that is known before a gene is tested."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -65,7 +66,7 @@ class Study:
     def rows(self, within: str | None) -> Bools:
         if self.annotations.within is None:
             return np.ones(len(self.annotations.variables), dtype=bool)
-        return (self.annotations.within == within).to_numpy()
+        return np.asarray(self.annotations.within.array == within)
 
     def samples(self, within: str | None) -> np.ndarray:
         """The values of a stratum."""
@@ -76,10 +77,14 @@ class Study:
 
     def sheet(self, within: str | None) -> pd.DataFrame:
         """All that is known of a stratum's samples, with the model's columns as it read them."""
+        return self._sheet[self.rows(within)]
+
+    @cached_property
+    def _sheet(self) -> pd.DataFrame:
         sheet = pd.DataFrame(index=self.annotations.variables.index) if self.obs is None else self.obs.copy()
         for values in self.annotations.columns():
             sheet[values.name] = values.array
-        return sheet[self.rows(within)]
+        return sheet
 
     def designs(self, batch: list[Comparison]) -> dict[Comparison, de.Design | de.DesignError]:
         """Each comparison's design, or why it has none. They share one matrix."""

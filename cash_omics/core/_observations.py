@@ -9,8 +9,8 @@ import numpy as np
 from .._typing import Floats
 from ._quadrature import PrecisionNodes, precision_nodes
 
-# Arrays of this many numbers stay in the processor's cache while a block is worked on.
-_BLOCK_ELEMENTS = 16_384
+# Arrays of this many numbers stay in the processor's cache. On shorter ones, threads queue for the GIL.
+_BLOCK_ELEMENTS = 2**17
 _SHORTEST_BLOCK = 400
 _Z_BIN, _LOG_S_BIN = 1 / 6, 0.5
 

@@ -24,20 +24,22 @@ class Basis:
     def __init__(self, design: Design, *, absorb: bool = True) -> None:
         self.n_samples, self.rank = design.matrix.shape
         self._absorbed = _disjoint_indicators(design.matrix) if absorb else np.empty(0, dtype=np.int64)
-        self._others = np.setdiff1d(np.arange(self.rank), self._absorbed)
+        self._others = np.delete(np.arange(self.rank), self._absorbed)
         self.n_absorbed = len(self._absorbed)
-        indicators, others = csr_array(design.matrix[:, self._absorbed]), design.matrix[:, self._others]
-        self._lengths = np.sqrt(indicators.sum(axis=0))
-        self._levels = csr_array(indicators.multiply(1 / self._lengths))
-        self._overlap = self._levels.T @ others
-        self.dense, self._triangle = np.linalg.qr(others - self._levels @ self._overlap)
+        self._indicators, others = design.matrix[:, self._absorbed], design.matrix[:, self._others]
+        self._lengths = np.sqrt(self._indicators.sum(axis=0))
+        self._overlap = np.empty((0, others.shape[1]))
+        if self.n_absorbed:
+            self._overlap = self._levels.T @ others
+            others = others - self._levels @ self._overlap
+        self.dense, self._triangle = np.linalg.qr(others)
         """Samples x the columns that were not absorbed."""
         self.contrast = self.coordinates(design.contrast)
 
     @cached_property
     def matrix(self) -> Floats:
         """Samples x rank."""
-        return np.hstack([self._levels.toarray(), self.dense])
+        return np.hstack([self._indicators / self._lengths, self.dense])
 
     @cached_property
     def leverage(self) -> Floats:
@@ -83,6 +85,10 @@ class Basis:
         """Runs of genes small enough to be worked on together; one, even of no genes."""
         size = max(1, _BLOCK_ENTRIES // max(self.n_samples, self.rank * self.dense.shape[1] // 8))
         return (slice(start, start + size) for start in range(0, max(n_genes, 1), size))
+
+    @cached_property
+    def _levels(self) -> csr_array:
+        return csr_array(csr_array(self._indicators).multiply(1 / self._lengths))
 
     @cached_property
     def _dense_products(self) -> Floats:

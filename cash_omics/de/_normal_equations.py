@@ -53,11 +53,7 @@ class NormalEquations:
 def invert(matrices: Floats, scale: Floats, *, singular: bool) -> tuple[Floats, Floats | None, Ints]:
     """Pseudo-inverses, projections on the null spaces (if `singular`) and ranks, of entries up to `scale`."""
     if not singular:
-        return (
-            np.linalg.inv(matrices).astype(float, copy=False),
-            None,
-            np.full(len(matrices), matrices.shape[1]),
-        )
+        return _inverse(matrices), None, np.full(len(matrices), matrices.shape[1])
     eigenvalues, vectors = np.linalg.eigh(matrices)
     informed = eigenvalues > _RANK_TOLERANCE * scale[:, None]
     reciprocal = np.divide(1, eigenvalues, out=np.zeros_like(eigenvalues), where=informed)

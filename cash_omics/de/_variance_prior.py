@@ -2,8 +2,9 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import digamma, polygamma
+from scipy.special import digamma, zeta
 
+from .._sorting import distinct_values
 from .._typing import Bools, Floats
 
 _FLOOR = 1e-5  # of the median: one variance near zero must not dominate moments of logarithms
@@ -43,20 +44,17 @@ def moderate(variance: ArrayLike, df: ArrayLike, *, trend: ArrayLike | None = No
         informative &= variance > 0
     if informative.sum() < _MIN_GENES:
         return variance.copy(), df.copy()
-    basis = np.ones((len(variance), 1))
-    if trend is not None and informative.sum() >= _MIN_GENES_FOR_TREND:
-        for covariate in np.asarray(trend, dtype=float).reshape(len(variance), -1).T:
-            knots = np.unique(np.quantile(covariate[informative], [0, 1 / 3, 2 / 3, 1]))
-            basis = np.hstack([basis, _natural_spline(covariate, knots)[:, 1:]])
 
     half_df = df[informative] / 2
     floored = np.maximum(variance[informative], _FLOOR * np.median(variance[informative]))
-    distinct, which = np.unique(half_df, return_inverse=True)
+    distinct, which = distinct_values(half_df)
     unbiased_log = np.log(floored) - (digamma(distinct) - np.log(distinct))[which]
-    coefficients, _, rank, _ = np.linalg.lstsq(basis[informative], unbiased_log)
-    log_scale = basis @ coefficients
+    if trend is None or len(half_df) < _MIN_GENES_FOR_TREND:
+        log_scale, rank = np.full(len(variance), unbiased_log.mean()), 1
+    else:
+        log_scale, rank = _fit_trend(unbiased_log, np.asarray(trend, dtype=float), informative)
     spread = np.sum(np.square(unbiased_log - log_scale[informative])) / (len(half_df) - rank)
-    excess = spread - polygamma(1, distinct)[which].mean()
+    excess = spread - zeta(2, distinct)[which].mean()  # the trigamma function
 
     pooled_df = df[df > 0].sum()
     if excess <= 0:  # the variances differ by no more than sampling explains
@@ -76,22 +74,34 @@ def are_strays(without_variance: Bools) -> bool:
     return bool(without_variance.sum() <= _MAX_STRAY_SHARE * len(without_variance))
 
 
+def _fit_trend(values: Floats, trend: Floats, informative: Bools) -> tuple[Floats, int]:
+    """Every gene's fitted value and the fit's rank, from the `values` of the informative genes."""
+    columns = [np.ones((len(trend), 1))]
+    for covariate in trend.reshape(len(trend), -1).T:
+        knots = np.unique(np.quantile(covariate[informative], [0, 1 / 3, 2 / 3, 1]))
+        columns.append(_natural_spline(covariate, knots)[:, 1:])
+    basis = np.hstack(columns)
+    coefficients, _, rank, _ = np.linalg.lstsq(basis.compress(informative, axis=0), values)
+    return basis @ coefficients, int(rank)
+
+
 def _natural_spline(x: Floats, knots: Floats) -> Floats:
     """A basis of the cubic splines that are linear beyond the outer knots."""
     if len(knots) < 2:
         return np.ones((len(x), 1))
     x, knots = (x - knots[0]) / np.ptp(knots), (knots - knots[0]) / np.ptp(knots)
-    cubes = np.maximum(x[:, None] - knots, 0) ** 3
-    differences = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
-    return np.column_stack([np.ones(len(x)), x, differences[:, :-1] - differences[:, -1:]])
+    beyond = np.maximum(x - knots[:, None], 0)
+    cubes = beyond * beyond * beyond
+    differences = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
+    return np.vstack([np.ones(len(x)), x, differences[:-1] - differences[-1]]).T
 
 
 def _inverse_trigamma(value: float) -> float:
     """Newton's method on 1 / trigamma, which is convex and nearly linear."""
     root = 0.5 + 1 / value
     for _ in range(100):
-        trigamma = polygamma(1, root)
-        step = trigamma * (1 - trigamma / value) / polygamma(2, root)
+        trigamma, slope = zeta([2, 3], root) * [1, -2]
+        step = trigamma * (1 - trigamma / value) / slope
         root += step
         if abs(step) < 1e-12 * root:
             break

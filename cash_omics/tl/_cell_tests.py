@@ -48,7 +48,7 @@ class CellTests:
                 named = dict.fromkeys(filter(None, [*plan.names, plan.baseline]))
                 self._set_of = {name: i for i, name in enumerate(named)}
                 of_level = [self._set_of.get(name, len(named)) for name in plan.tested.cat.categories]
-                sets += np.array(of_level)[plan.tested.cat.codes]
+                sets += np.array(of_level)[plan.tested.cat.codes.to_numpy()]
         width = len(self._set_of) + 1
         if within is not None:
             sets += within.cat.codes.to_numpy(np.int64) * width

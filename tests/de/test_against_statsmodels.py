@@ -38,10 +38,11 @@ def test_weighted_least_squares(design, missing_share, as_if_large, monkeypatch)
         )
 
 
-def test_lowess():
+@pytest.mark.parametrize("n", [3000, 20_000])
+def test_lowess(n):
     rng = np.random.default_rng(0)
-    x = rng.normal(size=3000).round(2) + rng.normal(size=3000) * 1e-15  # ties, up to round-off
-    y = np.sin(2 * x) + rng.normal(size=3000)
+    x = rng.normal(size=n).round(2) + rng.normal(size=n) * 1e-15  # ties, up to round-off
+    y = np.sin(2 * x) + rng.normal(size=n)
     expected = lowess(y, x, frac=0.5, delta=0.01 * np.ptp(x), return_sorted=False)
     knots, heights = lowess_trend(x, y, span=0.5)
     assert len(knots) < 200

@@ -79,8 +79,8 @@ def slope_design(tested: pd.Series, covariates: pd.DataFrame) -> Design:
 
 def sides(codes: Ints, group: int, reference: int) -> Ints:
     """`codes` renumbered as `Design.levels`."""
-    order = [reference, group, *np.setdiff1d(codes, [group, reference])]
-    return pd.Index(order).get_indexer(pd.Index(codes)).astype(np.int64)
+    others = np.unique(codes[(codes != group) & (codes != reference)])
+    return np.select([codes == reference, codes == group], [0, 1], 2 + others.searchsorted(codes))
 
 
 def require_replicates(size: int, side: str) -> None:

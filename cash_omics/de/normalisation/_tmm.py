@@ -4,21 +4,22 @@ from math import ceil, floor
 
 import numpy as np
 
-from ..._typing import Bools, Floats
-from ._select import ranked
+from ..._typing import Bools, Floats, Ints
+from ._select import ranked, row_counts
 
 _RATIO_TRIM = 0.3
 _ABUNDANCE_TRIM = 0.05
+_BLOCK_ENTRIES = 2**18
 
 
 def effective_library_sizes(counts: Floats) -> Floats:
     """Each sample's total times its TMM factor. `counts` is samples x genes, with no empty row or column."""
     totals = counts.sum(axis=1)
     baseline = _baseline_sample(counts, totals)
-    log_factors = np.array(
+    log_factors = np.concatenate(
         [
-            _trimmed_mean_ratio(sample, total, counts[baseline], totals[baseline])
-            for sample, total in zip(counts, totals, strict=True)
+            _trimmed_mean_ratios(counts[block], totals[block, None], counts[baseline], totals[baseline])
+            for block in _blocks(counts)
         ]
     )
     return totals * np.exp2(log_factors - log_factors.mean())
@@ -31,46 +32,55 @@ def log_cpm(counts: Floats, library_sizes: Floats) -> Floats:
     return np.log2(values, out=values)
 
 
+def _blocks(counts: Floats) -> list[slice]:
+    """Runs of samples that fit in the cache together."""
+    size = max(_BLOCK_ENTRIES // counts.shape[1], 1)
+    return [slice(start, start + size) for start in range(0, len(counts), size)]
+
+
 def _baseline_sample(counts: Floats, totals: Floats) -> int:
     """The sample with the most typical upper quartile, or the best covered where most counts are 0."""
-    quartiles = np.array([_upper_quartile(sample) for sample in counts]) / totals
+    quartiles = np.concatenate([_upper_quartiles(counts[block]) for block in _blocks(counts)]) / totals
     if np.median(quartiles) == 0:
         return int(np.sqrt(counts).sum(axis=1).argmax())
     return int(np.abs(quartiles - quartiles.mean()).argmin())
 
 
-def _upper_quartile(values: Floats) -> float:
-    position = 0.75 * (len(values) - 1)
-    low, high = ranked(values, floor(position), ceil(position))[[0, -1]]
+def _upper_quartiles(samples: Floats) -> Floats:
+    position = 0.75 * (samples.shape[1] - 1)
+    low, high = ranked(samples, np.tile([floor(position), ceil(position)], (len(samples), 1))).T
     return low + position % 1 * (high - low)
 
 
-def _trimmed_mean_ratio(sample: Floats, total: float, baseline: Floats, baseline_total: float) -> float:
-    shared = (sample > 0) & (baseline > 0)
-    if not shared.any():
-        return 0.0
-    sample, baseline = sample[shared], baseline[shared]
-    share, baseline_share = sample / total, baseline / baseline_total
-    ratio = np.log2(share / baseline_share)
-    abundance = np.log2(share) + np.log2(baseline_share)
-    kept = np.flatnonzero(_central(ratio, _RATIO_TRIM) & _central(abundance, _ABUNDANCE_TRIM))
-    variance = (1 - share[kept]) / sample[kept] + (1 - baseline_share[kept]) / baseline[kept]
-    if not kept.size or not variance.all():
-        return 0.0
-    return float(np.average(ratio[kept], weights=1 / variance))
+def _trimmed_mean_ratios(samples: Floats, totals: Floats, baseline: Floats, baseline_total: float) -> Floats:
+    """Each sample's, over the genes that it shares with the baseline; 0 where they say nothing."""
+    if not (seen := baseline > 0).all():
+        samples, baseline = samples.compress(seen, axis=1), baseline[seen]
+    absent, share, baseline_share = samples == 0, samples / totals, baseline / baseline_total
+    n_absent = row_counts(absent)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.log2(share / baseline_share)
+        abundance = np.log2(share) + np.log2(baseline_share)
+        kept = _central(ratio, n_absent, _RATIO_TRIM) & _central(abundance, n_absent, _ABUNDANCE_TRIM)
+        kept &= ~absent
+        weights = kept / ((1 - share) / samples + (1 - baseline_share) / baseline)
+        ratio[absent] = 0.0
+        means = np.vecdot(weights, ratio) / weights.sum(axis=1)
+    return np.where(np.isfinite(means), means, 0.0)
 
 
-def _central(values: Floats, trim: float) -> Bools:
-    """Values whose rank is in neither tail. Ties share their mean rank, so stay or go together."""
-    first = int(len(values) * trim)
-    low, high = (ranked(values, rank, rank)[0] for rank in (first, len(values) - 1 - first))
-    return _beyond_tail(values >= low, values > low, first) & _beyond_tail(
-        values <= high, values < high, first
-    )
+def _central(values: Floats, n_absent: Ints, trim: float) -> Bools:
+    """Values whose rank is in neither tail. Ties share their mean rank, so stay or go together.
+
+    Absent genes are -inf, and the lower tail starts above them.
+    """
+    last = values.shape[1] - 1
+    n_trimmed = ((last + 1 - n_absent) * trim).astype(int)
+    low, high = ranked(values, np.minimum(n_absent + n_trimmed, last)), ranked(values, last - n_trimmed)
+    above = _beyond_tail(values >= low, values > low, n_absent + n_trimmed)
+    return above & _beyond_tail(values <= high, values < high, n_trimmed)
 
 
-def _beyond_tail(with_ties: Bools, without_ties: Bools, n_trimmed: int) -> Bools:
-    mean_rank_of_ties = (
-        len(with_ties) - (np.count_nonzero(with_ties) + np.count_nonzero(without_ties) + 1) / 2
-    )
-    return with_ties if mean_rank_of_ties >= n_trimmed else without_ties
+def _beyond_tail(with_ties: Bools, without_ties: Bools, n_trimmed: Ints) -> Bools:
+    mean_rank_of_ties = with_ties.shape[1] - (row_counts(with_ties) + row_counts(without_ties) + 1) / 2
+    return without_ties | (with_ties & (mean_rank_of_ties >= n_trimmed))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...core import z_to_t
 from .._basis import Basis
 from .._types import LinearModel
@@ -16,6 +16,7 @@ from ._coordinates import MAX_SAMPLES, MIN_GENES
 BAND_EDGES = np.linspace(-6, 6, 49)
 _N_ROTATIONS = 100
 _RESOLUTION = 8192
+_STEPS_AT_ONCE = 2**18
 
 
 class Correlation(NamedTuple):
@@ -83,8 +84,18 @@ def _band(residuals: Floats, squares: Floats, df: int, rotations: Floats) -> Flo
     edges = edges_t / np.sqrt(total_df[0] - 1 + edges_t**2)
     steps_per_unit = _RESOLUTION / 2 / edges[-1]
     scaled = (residuals * (steps_per_unit / np.sqrt(total_df * variance))[:, None]).astype(np.float32)
-    steps = np.clip(rotations.astype(np.float32) @ scaled.T + (_RESOLUTION / 2 + 1), 0, _RESOLUTION + 1)
-    below = np.array([np.bincount(row.astype(np.intp), minlength=_RESOLUTION + 2).cumsum() for row in steps])
-    counts = np.diff(below[:, np.rint(edges * steps_per_unit + _RESOLUTION / 2).astype(int)])
+    cuts = np.rint(edges * steps_per_unit + _RESOLUTION / 2).astype(int)
+    runs = np.array_split(rotations, min(1 + len(scaled) * len(rotations) // _STEPS_AT_ONCE, len(rotations)))
+    counts = np.vstack([_histograms(run.astype(np.float32) @ scaled.T, cuts) for run in runs])
     densities = np.vstack((counts, counts[:, ::-1])) / (len(squares) * np.diff(BAND_EDGES))
     return np.quantile(densities, [0.025, 0.975], axis=0)
+
+
+def _histograms(steps: Floats, cuts: Ints) -> Ints:
+    """Each row's counts between `cuts`. Steps are counted from the middle, and cuts from the start."""
+    width = _RESOLUTION + 2
+    steps += _RESOLUTION / 2 + 1
+    cells = np.clip(steps, 0, width - 1, out=steps).astype(np.intp)
+    cells += width * np.arange(len(cells))[:, None]
+    fine = np.bincount(cells.ravel(), minlength=width * len(cells)).reshape(-1, width)
+    return np.diff(np.add.reduceat(fine, [0, *cuts + 1], axis=1).cumsum(axis=1)[:, :-1])
