@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from numbers import Integral
 from typing import Any, Literal, TypeVar
@@ -36,6 +36,15 @@ def count_workers(n_jobs: int) -> int:
     from joblib import cpu_count  # it knows of containers' quotas
 
     return max(cpu_count() + 1 + n_jobs, 1)
+
+
+def blas_limited(n_jobs: int) -> AbstractContextManager[Any]:
+    """Keep matrix products within `n_jobs` cores too. Left alone, BLAS takes them all."""
+    if n_jobs == -1:
+        return nullcontext()
+    blas, workers = thread_pools().select(user_api="blas"), count_workers(n_jobs)
+    too_wide = [pool["filepath"] for pool in blas.info() if pool["num_threads"] > workers]
+    return blas.select(filepath=too_wide).limit(limits=workers)
 
 
 def is_watched() -> bool:
@@ -80,7 +89,7 @@ def parallel_map(
     if workers == 1:
         return list(with_progress(map(function, items), progress, len(items)))
     if prefer == "threads":
-        with thread_pools().limit(limits=1, user_api="blas"), thread_map(workers) as on_threads:
+        with blas_limited(1), thread_map(workers) as on_threads:
             return list(with_progress(on_threads(function, items), progress, len(items)))
     from joblib import Parallel, delayed, parallel_config
 

@@ -31,7 +31,7 @@ class Samples:
     """What the views show of one level of `within`, or of the whole study."""
 
     obs: pd.DataFrame
-    """A row per sample, by name. Columns are numbers, or categories of text."""
+    """A row per sample, by name. Once stored, columns are numbers or categories of text."""
     library_size: Floats
     """Total counts; NaN where the values were not counts."""
     design: NDArray[np.float32]
@@ -49,12 +49,13 @@ class Samples:
         if tests.model is None or len(obs) != tests.model.values.shape[1]:
             raise ValueError("The tests must hold their model, and obs a row for each of its samples.")
         values = tests.model.values
-        low = np.fmin.reduce(values, axis=1)
-        step = (np.fmax.reduce(values, axis=1) - low) / (MISSING - 1)
+        by_sample = np.ascontiguousarray(values.T)  # NumPy reduces short rows slowly
+        low = np.fmin.reduce(by_sample)
+        step = (np.fmax.reduce(by_sample) - low) / (MISSING - 1)
         steps = values - low[:, None]
         steps /= np.where(step > 0, step, 1)[:, None]
         return cls(
-            obs=_plain_columns(obs),
+            obs=obs,
             library_size=np.full(len(obs), np.nan)
             if library_size is None
             else np.asarray(library_size, float),
@@ -82,25 +83,24 @@ def _plain_columns(obs: pd.DataFrame) -> pd.DataFrame:
         if is_numeric_dtype(column) and not is_bool_dtype(column) and column.dtype.kind != "c":
             columns[str(name)] = column.to_numpy(np.float64, na_value=np.nan)
             continue
-        labels = column.astype(object).map(str, na_action="ignore")
-        found = set(labels.dropna())
-        order = map(str, column.cat.categories) if column.dtype == "category" else natsorted(found)
-        levels = pd.Index([level for level in dict.fromkeys(order) if level in found], dtype=object)
+        values = column.to_numpy(object)
+        labels = [None if gap else str(value) for value, gap in zip(values, pd.isna(values), strict=True)]
+        found = set(labels) - {None}
+        order = map(str, column.array.categories) if column.dtype == "category" else natsorted(found)
+        code_of = {level: code for code, level in enumerate(x for x in dict.fromkeys(order) if x in found)}
         if found:
-            columns[str(name)] = pd.Categorical.from_codes(levels.get_indexer(labels), levels)
+            codes, levels = (
+                [code_of.get(label, -1) for label in labels],
+                pd.Index(texts(code_of), dtype=object),
+            )
+            columns[str(name)] = pd.Categorical.from_codes(codes, levels)
     return pd.DataFrame(columns, index=pd.Index(texts(map(str, obs.index)), dtype=object))
 
 
 def samples_entry(strata: Mapping[str | None, Samples]) -> dict[str, Any]:
     """The strata one after another. Columns are numbered, since their names may be any text."""
     parts = list(strata.values())
-    obs = pd.concat([part.obs for part in parts])
-    for name in obs.columns[obs.dtypes.map(lambda dtype: dtype.kind == "O").to_numpy(bool)]:
-        orders = [part.obs[name].astype("category").cat.categories for part in parts if name in part.obs]
-        # The stratum with most levels knows most about their order.
-        levels = dict.fromkeys(level for order in sorted(orders, key=len, reverse=True) for level in order)
-        obs[name] = pd.Categorical(obs[name].astype(object), pd.Index(list(levels), dtype=object))
-    obs = _plain_columns(obs)
+    obs = _plain_columns(pd.concat([part.obs for part in parts]))
     return {
         "strata": pd.DataFrame({"within": categorical(strata), "n_samples": [len(x.obs) for x in parts]}),
         "obs": pd.DataFrame(

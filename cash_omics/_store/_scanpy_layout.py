@@ -6,12 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._parallel import parallel_map
 from .._sorting import stable_order
 from .._typing import Floats
 
 MAX_GROUPS = 500
 _MAX_LABEL_BYTES = 25_000
 """A record array's field names must fit in an HDF5 header of 64 KiB, beside some 60 bytes per field."""
+_SLOTS = {
+    "scores": ("z", 0.0, np.float32),
+    "logfoldchanges": ("log2fc", 0.0, np.float32),
+    "pvals": ("pvalue", 1.0, np.float64),
+    "pvals_adj": ("padj", 1.0, np.float64),
+}
+"""Each one's column, its value for an untested gene, and its type."""
 
 
 def fits_scanpy(groups: Sequence[str]) -> bool:
@@ -20,29 +28,35 @@ def fits_scanpy(groups: Sequence[str]) -> bool:
 
 
 def scanpy_slots(
-    genes: pd.Index, groups: Sequence[str], columns: Mapping[str, Floats], shares: Floats | None = None
+    genes: pd.Index,
+    groups: Sequence[str],
+    columns: Mapping[str, Floats],
+    shares: Floats | None = None,
+    *,
+    n_jobs: int = 1,
 ) -> dict[str, Any]:
     """Record arrays sorted by signed z, from `columns` of shape groups x genes.
 
     For cells, `shares` holds each group's share of the cells in its comparison.
     """
-    if shares is not None:
-        columns = {**columns, "log2fc": _scanpys_log2fc(columns, np.asarray(shares)[:, None])}
-    # scanpy needs every gene and draws NaN as 1, so an untested gene reads as no change.
-    order = np.array([stable_order(-row) for row in np.nan_to_num(columns["z"])])
+    if shares is not None and not _holds_log1p(columns["mean_expr"]):
+        shares = None
 
-    def records(rows: np.ndarray, dtype: Any) -> np.recarray:
-        return np.rec.fromarrays(list(rows), dtype=[(group, dtype) for group in groups])
+    def ranked(row: int) -> dict[str, Any]:
+        own = {name: values[row] for name, values in columns.items()}
+        if shares is not None:
+            own["log2fc"] = _scanpys_log2fc(own["mean_expr"], own["log2fc"], shares[row])
+        # scanpy needs every gene and draws NaN as 1, so an untested gene reads as no change.
+        order = stable_order(-np.where(np.isnan(own["z"]), 0.0, own["z"]))
+        return {"names": genes.to_numpy(object).take(order)} | {
+            slot: np.where(np.isnan(own[name]), untested, own[name]).astype(dtype).take(order)
+            for slot, (name, untested, dtype) in _SLOTS.items()
+        }
 
-    def ranked(name: str, untested: float) -> Floats:
-        return np.take_along_axis(np.nan_to_num(columns[name], nan=untested), order, axis=1)
-
+    rows = parallel_map(ranked, range(len(groups)), n_jobs=n_jobs)
     slots: dict[str, Any] = {
-        "names": records(genes.to_numpy(object)[order], object),
-        "scores": records(ranked("z", 0), np.float32),
-        "logfoldchanges": records(ranked("log2fc", 0), np.float32),
-        "pvals": records(ranked("pvalue", 1), np.float64),
-        "pvals_adj": records(ranked("padj", 1), np.float64),
+        slot: np.rec.fromarrays([row[slot] for row in rows], dtype=[(group, first.dtype) for group in groups])
+        for slot, first in rows[0].items()
     }
     # These are joined on gene names, and saved with each group as a key.
     if "pct_nz_group" in columns and genes.is_unique and all(map(is_safe_key, groups)):
@@ -51,14 +65,16 @@ def scanpy_slots(
     return slots
 
 
-def _scanpys_log2fc(columns: Mapping[str, Floats], share: Floats) -> Floats:
+def _holds_log1p(means: Floats) -> bool:
+    """Of other values than logarithms of 1 + x, scanpy's fold change has no meaning."""
+    return not ((means < 0).any() or (means > 50).any())
+
+
+def _scanpys_log2fc(mean: Floats, difference: Floats, share: float) -> Floats:
     """scanpy's filters and plots expect the log of a ratio of unlogged means, not a difference of logs.
 
     The two differ most for markers, whose mean in the rest is near zero.
     """
-    mean, difference = columns["mean_expr"], columns["log2fc"]
-    if (mean < 0).any() or (mean > 50).any():  # no logarithms of 1 + x, so scanpy's has no meaning
-        return difference
     sides = mean + (1 - share) * difference, mean - share * difference
     group, rest = (np.expm1(np.log(2) * side.clip(0)) + 1e-9 for side in sides)
     return np.log2(group / rest)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._parallel import parallel_map
 from ..de import benjamini_hochberg
 from ._layout import (
     CONTRAST_SCALARS,
@@ -26,16 +27,18 @@ _NOISE_GRID = np.linspace(-10, 10, 401)
 
 
 def table_columns(
-    results: Mapping[Comparison, Shrunk], fractions: Mapping[Comparison, Any] | None
+    results: Mapping[Comparison, Shrunk], fractions: Mapping[Comparison, Any] | None, *, n_jobs: int
 ) -> dict[str, Any]:
     """Each column of the table, as comparisons x genes."""
 
-    def of(shrunk: Shrunk, name: str) -> np.ndarray:
-        if name == "padj":
-            return benjamini_hochberg(shrunk.tests.pvalue)
-        return getattr(shrunk.fit if name in ("s", *POSTERIOR) else shrunk.tests, name)
+    padj = parallel_map(benjamini_hochberg, [x.tests.pvalue for x in results.values()], n_jobs=n_jobs)
 
-    columns = {name: np.stack([of(x, name) for x in results.values()]) for name in ("tested", *NUMERIC, "df")}
+    def column(name: str) -> np.ndarray:
+        sources = (x.fit if name in ("s", *POSTERIOR) else x.tests for x in results.values())
+        return np.stack(padj if name == "padj" else [getattr(source, name) for source in sources])
+
+    names = "tested", *NUMERIC, "df"
+    columns = dict(zip(names, parallel_map(column, names, n_jobs=n_jobs), strict=True))
     given = {
         ("fit_x", "log2fc"): [x.fit.x for x in results.values()],
         ("fit_df", "df"): [x.tests.df if x.fit.df is None else x.fit.df for x in results.values()],

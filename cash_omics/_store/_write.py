@@ -56,11 +56,13 @@ def write(
     model: Model | None = None,
     contrasts: Mapping[Comparison, Contrast] | None = None,
     samples: Mapping[str | None, Samples] | None = None,
+    n_jobs: int = 1,
 ) -> None:
     """Replace whatever is stored under `key`, whole or not at all. `samples` are by level of `within`."""
     skipped, notes, comparisons = skipped or {}, list(notes), list(results)
     genes = pd.Index(genes.astype(str).to_numpy(object), dtype=object)
-    columns = table_columns(results, fractions)
+    n_jobs = n_jobs if len(results) > 1 else 1
+    columns = table_columns(results, fractions, n_jobs=n_jobs)
     entry = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
@@ -79,7 +81,7 @@ def write(
             if contrasts and params.get("observations") == "cells":
                 sides = np.array([(contrasts[c].n_group, contrasts[c].n_reference) for c in comparisons])
                 shares = sides[:, 0] / sides.sum(axis=1)
-            entry |= scanpy_slots(genes, groups, columns, shares)
+            entry |= scanpy_slots(genes, groups, columns, shares, n_jobs=n_jobs)
         else:
             notes.append(f"scanpy's readers cannot use this result: they take up to {MAX_GROUPS} groups.")
 

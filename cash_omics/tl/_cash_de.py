@@ -8,6 +8,7 @@ from anndata import AnnData
 from .. import _store
 from .._access._labels import in_memory
 from .._options import CashDeOptions, takes
+from .._parallel import blas_limited
 from .._study import Study, select, with_baselines
 from ._analyse import analyse_study
 from ._cell_tests import CellTests
@@ -69,7 +70,8 @@ def cash_de(adata: AnnData, options: CashDeOptions) -> AnnData | None:
         if options.n_factors not in (0, "auto"):
             raise ValueError("n_factors needs the residuals of samples. Sum the cells with sample_key=.")
         cells = CellTests(study, options)
-    analysis = analyse_study(study, cells, options, fit)
+    with blas_limited(options.n_jobs):
+        analysis = analyse_study(study, cells, options, fit)
 
     # Warnings come before the write, so that one raised as an error leaves adata untouched too.
     notes = warn_about_run(study, analysis.results, analysis.skipped)
@@ -88,6 +90,7 @@ def cash_de(adata: AnnData, options: CashDeOptions) -> AnnData | None:
         model=model,
         contrasts=analysis.contrasts,
         samples=analysis.samples,
+        n_jobs=options.n_jobs,
     )
     log_run(_heading(study, model, params["test"]), analysis.results, analysis.contrasts, options.key_added)
     return adata if options.copy else None
