@@ -19,9 +19,15 @@ def whitened(model: LinearModel) -> LinearModel:
     fixed terms. One that draws on both keeps its samples, less a part of their donor's mean; this is exact
     for complete genes whose weights are equal within donors. Without a random intercept nothing changes.
     """
-    design = model.design
-    if design.random is None:
+    if model.design.random is None:
         return model
+    if not model._whitened:
+        model._whitened.append(_whiten(model))
+    return model._whitened[0]
+
+
+def _whiten(model: LinearModel) -> LinearModel:
+    design = model.design
     donors, basis = membership(design), Basis(design, absorb=False)
     sizes = donors.sum(axis=0)
     means = donors.T @ basis.dense / sizes[:, None]
