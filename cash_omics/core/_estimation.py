@@ -42,13 +42,14 @@ def fit_model(inputs: Inputs, settings: Settings) -> Outcome:
     fit = summarise(
         inputs, prior, Noise(omega), alpha=alpha, penalty=penalty, solution=solution, solver=solver
     )
-    if too_few:
-        caution = (
-            f"{observations.x.size} observations are too few to estimate a noise density ({MIN_FOR_NOISE} "
-            "are needed), so the noise is fixed at N(0, 1) and correlation is not allowed for. "
-            "Fit all measured genes and select afterwards."
-        )
-    return Outcome(fit, caution)
+    return Outcome(fit, too_few_for_noise(observations.x.size, "observations") if too_few else caution)
+
+
+def too_few_for_noise(count: int, unit: str) -> str:
+    return (
+        f"{count} {unit} are too few to estimate a noise density ({MIN_FOR_NOISE} are needed), so "
+        "correlation is not allowed for. Fit all measured genes and select afterwards."
+    )
 
 
 def pose(inputs: Inputs, settings: Settings) -> tuple[Problem, float]:

@@ -57,7 +57,7 @@ def analyse_study(
                 return de.DesignError(
                     f"Too few genes: {tests.tested.sum()} can be tested, and {MIN_GENES_WITHIN} are needed."
                 )
-            shrunk = shrink(tests, fit, source="samples" if cells is None else "cells")
+            shrunk = shrink(tests, fit, on_cells=cells is not None)
         except de.DesignError as error:
             return error
         shown.offer(comparison, tests)

@@ -63,7 +63,7 @@ def cash(adata: AnnData, options: CashOptions) -> AnnData | None:
         df=options.df,
         check=options.check,
     )
-    results = {Comparison(str(options.group), str(options.reference)): shrink(tests, fit, source="table")}
+    results = {Comparison(str(options.group), str(options.reference)): shrink(tests, fit)}
     warn_about_fits(results)
 
     adata = adata.copy() if options.copy else adata

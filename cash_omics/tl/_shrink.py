@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .._store._records import Diagnostics, Shrunk
-from ..core._estimation import MIN_FOR_NOISE, fit_model
+from ..core._estimation import MIN_FOR_NOISE, fit_model, too_few_for_noise
 from ..core._inputs import MIN_DF, read_inputs
 from ..core._settings import Settings, Solver
 from ..core._threshold import beyond_threshold
@@ -57,14 +57,10 @@ class ShrinkOptions:
 
 
 def shrink(
-    tests: GeneTests,
-    options: ShrinkOptions,
-    *,
-    source: Literal["samples", "cells", "table"] = "samples",
-    checked: bool = True,
+    tests: GeneTests, options: ShrinkOptions, *, on_cells: bool = False, checked: bool = True
 ) -> Shrunk:
     """Fit one comparison. Findings go into the diagnostics, for the caller to warn of once."""
-    may_choose = options.method == "auto" and source != "cells"
+    may_choose = options.method == "auto" and not on_cells
     if options.method == "anchored" or (may_choose and _is_small(tests)):
         shrunk = _anchored(tests, checked)
     else:
@@ -86,12 +82,8 @@ def _is_small(tests: GeneTests) -> bool:
 
 def _anchored(tests: GeneTests, checked: bool) -> Shrunk:
     fit, signal_pvalue = anchored_fit(tests)
-    cautions: tuple[str, ...] = ()
-    if (n_tested := tests.tested.sum()) < MIN_FOR_NOISE:
-        cautions = (
-            f"{n_tested} genes are too few to estimate the noise ({MIN_FOR_NOISE} are needed), so "
-            "correlation is not allowed for. Fit all measured genes and select afterwards.",
-        )
+    n_tested = int(tests.tested.sum())
+    cautions = (too_few_for_noise(n_tested, "genes"),) if n_tested < MIN_FOR_NOISE else ()
     diagnostics = describe_residuals(tests) if checked else Diagnostics()
     return Shrunk(
         tests, fit, replace(diagnostics, method="anchored", signal_pvalue=signal_pvalue, warnings=cautions)
