@@ -2,6 +2,7 @@
 
 import argparse
 import multiprocessing
+import os
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -12,12 +13,19 @@ from typing import NamedTuple
 class Times(NamedTuple):
     wall: float
     cpu: float
+    stolen: float = 0.0
+    """Seconds that a virtual machine's cores waited for its host."""
+
+
+def stolen_seconds():
+    status = Path("/proc/stat")
+    return int(status.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if status.exists() else 0.0
 
 
 def timed(call):
-    wall, cpu = time.perf_counter(), time.process_time()
+    stolen, wall, cpu = stolen_seconds(), time.perf_counter(), time.process_time()
     call()
-    return Times(time.perf_counter() - wall, time.process_time() - cpu)
+    return Times(time.perf_counter() - wall, time.process_time() - cpu, stolen_seconds() - stolen)
 
 
 def best_in_turns(calls, rounds):

@@ -52,6 +52,7 @@ def memory(folder, n_cells, n_genes):
             "method": name,
             "seconds": f"{times.wall:.2f}",
             "CPU seconds": f"{times.cpu:.2f}",
+            "waiting for the host, s": f"{times.stolen:.2f}",
             "times cash_de's": "1" if times is ours else at_least(times.wall / ours.wall, 12),
             "extra memory, GB": f"{extra / 1e9:.2f}",
             "true top markers": f"{true:.0%}",

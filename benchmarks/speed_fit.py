@@ -109,21 +109,24 @@ def anchored(options):
 
 
 def threads(options):
-    adata = bulk_study(240, 2000 if options.quick else 15_000, site=np.repeat(np.arange(20), 12))
     rows = []
-    for name, choice in (("default", {}), ('`"published"`', {"method": "published"})):
-        calls = [partial(co.tl.cash_de, adata, "group", within="site", n_jobs=n, **choice) for n in (1, 2)]
-        one, two = best_in_turns(calls, 4)
+    for method, n_genes, n_samples in (("auto", 15_000, 12), ("published", 15_000, 12), ("auto", 50_000, 24)):
+        n_genes //= 10 if options.quick else 1
+        adata = bulk_study(20 * n_samples, n_genes, site=np.repeat(np.arange(20), n_samples))
+        run = partial(co.tl.cash_de, adata, "group", within="site", method=method)
+        one, two = best_in_turns([partial(run, n_jobs=1), partial(run, n_jobs=2)], 7)
         rows.append(
             {
-                "method": name,
+                "method": method,
+                "genes x samples": f"{n_genes:,} x {n_samples}",
                 "`n_jobs=1`, s": f"{one.wall:.2f}",
                 "`n_jobs=2`, s": f"{two.wall:.2f}",
                 "cores busy": f"{two.cpu / two.wall:.2f}",
+                "cores waiting for the host": f"{two.stolen / two.wall:.2f}",
                 "times faster": at_least(one.wall / two.wall, 1.7),
             }
         )
-    print_table(f"20 comparisons of {adata.n_vars:,} genes x 12 samples, warm, the best of 4", rows)
+    print_table("20 comparisons, warm, the best of 7", rows)
 
 
 def fit_once(n, solver):
