@@ -9,8 +9,9 @@ import numpy as np
 from .._typing import Floats
 from ._quadrature import PrecisionNodes, precision_nodes
 
-# Arrays of this many numbers stay in the processor's cache. On shorter ones, threads queue for the GIL.
-_BLOCK_ELEMENTS = 2**17
+# Under correlated noise a block has many arrays, which at this size stay in the processor's cache.
+# Independent noise has fewer, and larger ones keep threads from queueing for the GIL between operations.
+_BLOCK_ELEMENTS, _CORRELATED_BLOCK_ELEMENTS = 2**17, 2**15
 _SHORTEST_BLOCK = 400
 _Z_BIN, _LOG_S_BIN = 1 / 6, 0.5
 
@@ -60,9 +61,10 @@ class Observations:
         counts = ones if self.counts is None else self.counts
         return np.vstack((counts, self.x, self.s, nodes.df, nodes.precisions)), np.log(nodes.weights)
 
-    def blocks(self, n_scales: int) -> Iterator[Block]:
+    def blocks(self, n_scales: int, *, correlated: bool = False) -> Iterator[Block]:
         n_nodes = 1 if self.nodes is None else self.nodes.weights.size
-        length = max(_BLOCK_ELEMENTS // (n_scales * n_nodes), _SHORTEST_BLOCK) // 8 * 8
+        elements = _CORRELATED_BLOCK_ELEMENTS if correlated else _BLOCK_ELEMENTS
+        length = max(elements // (n_scales * n_nodes), _SHORTEST_BLOCK) // 8 * 8
         for start in range(0, self.x.size, length):
             rows = slice(start, start + length)
             yield Block(rows, self.x[rows], self.s[rows], self.nodes and self.nodes.take(rows))

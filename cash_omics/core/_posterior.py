@@ -115,7 +115,7 @@ class Posterior:
         self._size = observations.x.size
         self._units = np.ones(self._size) if observations.units is None else observations.units
         widened = replace(observations, s=observations.s * noise.scale)
-        self._blocks = list(widened.blocks(int(used.sum())))
+        self._blocks = list(widened.blocks(int(used.sum()), correlated=bool(noise.omega.any())))
 
     def summaries(self) -> Summaries:
         columns = np.empty((len(Summaries._fields), self._size))
