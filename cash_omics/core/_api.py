@@ -157,7 +157,7 @@ def _absurdity(fit: CashFit) -> str | None:
             "by s-value, which asks whether the direction is right."
         )
     one_way = max(np.mean(z > 0), np.mean(z < 0))
-    if one_way > 0.98 or np.median(np.abs(z)) < _MEDIAN_NULL_Z / 3:
+    if one_way > 0.98 or np.mean(np.abs(z) < _MEDIAN_NULL_Z / 3) > 0.5:
         return (
             f"x / s has median size {np.median(np.abs(z)):.2g} and {one_way:.0%} of it has one sign, unlike "
             "z-scores of which many are null. Pass signed estimates of all tests, with their standard errors."

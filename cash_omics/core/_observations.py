@@ -45,7 +45,7 @@ class Observations:
         units = (self.s / np.median(self.s)) ** alpha
         return Observations(self.x / units, self.s / units, self.df, units=units)
 
-    @property
+    @cached_property
     def total(self) -> float:
         return self.x.size if self.counts is None else float(self.counts.sum())
 
