@@ -12,7 +12,7 @@ from ._basis import Series, hermite, padded_series
 
 GRID = np.linspace(-10, 10, 20_001)
 _ROUNDING = 1e-11
-_STRETCH = 256
+_STRETCH = 510  # with the two points that the next one shares, a whole number of vectors
 
 
 @dataclass(frozen=True)
@@ -48,30 +48,29 @@ def positivity(order: int) -> Positivity:
     interior = hermite(nodes, order)[1:] @ (weights * (powers / (powers @ weights)[:, None]).mean(axis=0))
     basis = hermite(GRID, order)
     basis /= 1 + interior @ basis[1:]
-    return Positivity(basis[0], basis[1:], interior)
+    return Positivity(basis[0], np.asfortranarray(basis[1:]), interior)  # a cut reads a whole column
 
 
 @partial(kernel, fast=True)
 def _lowest(offset: Floats, grid: Floats, series: Series) -> tuple[Ints, Floats]:
     """Summing the series at each point (Clenshaw's method) is quicker than reading `slopes`."""
-    margins = np.empty(grid.size)
-    for j in range(grid.size):
-        current, previous = 0.0, 0.0
-        for degree in range(len(series) - 1, -1, -1):
-            current, previous = series[degree] + grid[j] * current - (degree + 1.0) * previous, current
-        margins[j] = offset[j] * current
-    found = [0]
+    margins, points, lowest = np.empty(_STRETCH + 2), np.empty(grid.size, np.int64), np.empty(grid.size)
+    n_found = 1
     for start in range(0, grid.size - 2, _STRETCH):
-        before, at, after = margins[start:], margins[start + 1 :], margins[start + 2 :]
-        length, n_dips = min(_STRETCH, after.size), 0
-        for j in range(length):  # counting takes vector instructions, and most stretches have none
-            n_dips += (at[j] <= before[j]) & (after[j] > at[j])
-        for j in range(length if n_dips else 0):
-            if at[j] <= before[j] and after[j] > at[j]:
-                found.append(start + 1 + j)
-    found.append(grid.size - 1)
-    points = np.empty(len(found), np.int64)
-    lowest = np.empty(len(found))
-    for position, point in enumerate(found):
-        points[position], lowest[position] = point, margins[point]
-    return points, lowest
+        z, weights = grid[start : start + _STRETCH + 2], offset[start:]
+        for j in range(z.size):
+            current, previous = 0.0, 0.0
+            for degree in range(len(series) - 1, -1, -1):
+                current, previous = series[degree] + z[j] * current - (degree + 1.0) * previous, current
+            margins[j] = weights[j] * current
+        if start == 0:
+            points[0], lowest[0] = 0, margins[0]
+        at, after, n_dips = margins[1:], margins[2:], 0
+        for j in range(z.size - 2):  # counting takes vector instructions, and most stretches have none
+            n_dips += (at[j] <= margins[j]) & (after[j] > at[j])
+        for j in range(z.size - 2 if n_dips else 0):
+            if at[j] <= margins[j] and after[j] > at[j]:
+                points[n_found], lowest[n_found] = start + 1 + j, at[j]
+                n_found += 1
+        points[n_found], lowest[n_found] = grid.size - 1, margins[z.size - 1]  # right after the last stretch
+    return points[: n_found + 1], lowest[: n_found + 1]

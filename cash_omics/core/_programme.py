@@ -16,6 +16,8 @@ from ._problem import Point
 _DAMPING = 3e-5
 _ACTIVE, _EQUALITY = 1, 5  # DAQP's codes for them
 _TIGHT = 1e-9
+_NEAR_CUT = 1e-4
+_FEASIBLE = 1e-10
 
 
 class Programme(NamedTuple):
@@ -52,7 +54,7 @@ def build_programme(point: Point, omega_costs: Floats, cuts: Ints) -> Programme:
     rows[:n_bounds] = bounds
     if n_cuts:
         constraint = positivity(point.omega.size)
-        rows[n_bounds:, n_scales:size] = -constraint.slopes.take(cuts, axis=1).T
+        rows[n_bounds:, n_scales:size] = -constraint.slopes.T.take(cuts, axis=0)
         limits[n_bounds:] = constraint.offset.take(cuts)
     limits -= rows @ np.concatenate((point.weights, point.omega, np.abs(point.omega[penalised])))
     limits[0] = 0.0
@@ -82,18 +84,29 @@ def solve_damped(programme: Programme) -> Floats | None:
 
 
 def solve_exactly(programme: Programme) -> Floats | None:
-    """By Clarabel's interior-point method. Only this step can certify an optimum."""
-    curvature, cost, rows, limits, unit, _ = programme
+    """By Clarabel's interior-point method. Only this step can certify an optimum.
+
+    Near one, most cuts are out of reach, and a solution that satisfies them unasked is that of the whole.
+    """
+    curvature, cost, rows, limits, unit, n_bounds = programme
+    near = (limits < _NEAR_CUT) | (np.arange(limits.size) < n_bounds)
+    change = _interior_point(curvature, cost, rows[near], limits[near])
+    if not near.all() and (change is None or (rows @ change - limits)[~near].max() > _FEASIBLE):
+        change = _interior_point(curvature, cost, rows, limits)
+    return None if change is None else change * unit
+
+
+def _interior_point(curvature: Floats, cost: Floats, rows: Floats, limits: Floats) -> Floats | None:
     # Far-off limits would set the scale of Clarabel's tolerances.
     limits = np.minimum(limits, 1e6)
     cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(limits.size - 1)]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.equilibrate_enable = False, 1, False
-    settings.tol_feas = 1e-10
+    settings.tol_feas = _FEASIBLE
     matrices = _by_columns(np.triu(curvature)), _by_columns(rows)
     solution = clarabel.DefaultSolver(matrices[0], cost, matrices[1], limits, cones, settings).solve()
     solved = solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
-    return np.array(solution.x) * unit if solved else None
+    return np.array(solution.x) if solved else None
 
 
 def _by_columns(matrix: Floats) -> sparse.csc_array:

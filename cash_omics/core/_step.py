@@ -12,7 +12,7 @@ from ._programme import Programme, build_programme
 
 COARSE_CUTS = np.arange(0, GRID.size, 500)
 # A density that touches zero moves its point of contact, so each dip is fenced on both sides.
-_FENCE = (-200, -60, -15, -4, -1, 0, 1, 4, 15, 60, 200)
+_FENCE = np.array([-200, -60, -15, -4, -1, 0, 1, 4, 15, 60, 200])
 _NEARLY_TOUCHING = 1e-4
 _MAX_ROUNDS = 20
 
@@ -46,8 +46,7 @@ def propose_step(
         dips, margins = constraint.lowest(relaxed)
         omega = constraint.repair(relaxed, margins)
         gain = bound if omega is relaxed else _expected_gain(problem, point, weights, omega)
-        touching = dips[margins < _NEARLY_TOUCHING].tolist()
-        fences = {dip + gap for dip in touching for gap in _FENCE if 0 <= dip + gap < GRID.size}
+        fences = (dips[margins < _NEARLY_TOUCHING, None] + _FENCE).ravel()
         step = Step(weights, omega, gain, bound, _union(COARSE_CUTS, fences))
         if gain >= 0.5 * bound or bound < tolerance or (more := _union(cuts, fences)).size == cuts.size:
             break
@@ -55,11 +54,15 @@ def propose_step(
     return step
 
 
-def _union(cuts: Ints, fences: set[int]) -> Ints:
-    return np.array(sorted(fences.union(cuts.tolist()))) if fences else cuts
+def _union(cuts: Ints, fences: Ints) -> Ints:
+    """A fence beyond the grid falls on its end, which is always a cut."""
+    chosen = np.zeros(GRID.size, dtype=bool)
+    chosen.put(cuts, True)
+    chosen.put(fences, True, mode="clip")
+    return chosen.nonzero()[0]
 
 
 def _expected_gain(problem: Problem, point: Point, weights: Floats, omega: Floats) -> float:
     change = np.concatenate((weights - point.weights, omega - point.omega))
-    smooth = (point.gradient - 0.5 * point.curvature @ change) @ change
-    return float(smooth - problem.omega_costs @ (np.abs(omega) - np.abs(point.omega)))
+    smooth = point.gradient.dot(change) - 0.5 * point.curvature.dot(change).dot(change)
+    return float(smooth - problem.omega_costs.dot(np.abs(omega) - np.abs(point.omega)))
