@@ -71,6 +71,8 @@ class Observations:
 
     def binned(self) -> "Observations":
         """A few hundred weighted means of similar observations, the same in any order, unit or sign."""
+        if self.counts is not None:
+            return self
         z, log_s = self.x / self.s, np.log(self.s)
         # Even steps where the noise density has its detail, and relative ones far outside it.
         z_bin = np.rint(8 * np.arcsinh(z / 8) / _Z_BIN).astype(np.int64)

@@ -9,6 +9,7 @@ import pytest
 from cash_omics.core import _elementary
 from cash_omics.core._estimation import pose
 from cash_omics.core._inputs import read_inputs
+from cash_omics.core._observations import Observations
 from cash_omics.core._positivity import positivity
 from cash_omics.core._problem import spread_weights
 from cash_omics.core._settings import Settings
@@ -53,6 +54,11 @@ def test_every_dip_of_the_density_is_found(order):
     points, lowest = constraint.lowest(omega)
     assert points.tolist() == [0, *inner, margins.size - 1]
     np.testing.assert_allclose(lowest, margins[points], atol=1e-12)
+
+
+def test_binning_again_loses_no_observation():
+    x = np.random.default_rng(0).normal(size=5000)
+    assert Observations(x, np.ones(x.size)).binned().binned().total == x.size
 
 
 def test_independent_noise_needs_no_numba():
