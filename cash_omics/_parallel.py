@@ -54,7 +54,7 @@ def is_watched() -> bool:
 
 def with_progress(items: Iterable[Item], label: str | None, total: int | None) -> Iterable[Item]:
     """Under a bar that shows on a terminal or in a notebook, once a second has passed."""
-    if label is None or not is_watched():
+    if label is None or total == 1 or not is_watched():
         return items
     return tqdm(items, desc=label, total=total, delay=1, leave=False)
 

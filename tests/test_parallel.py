@@ -15,6 +15,11 @@ def test_the_bar_shows_on_a_terminal_only(terminal, monkeypatch, capsys):
     assert ("Genes" in capsys.readouterr().err) == terminal
 
 
+def test_a_single_job_leaves_the_line_to_the_bars_inside_it(monkeypatch):
+    monkeypatch.setattr(_parallel, "is_watched", lambda: True)
+    assert _parallel.with_progress([1], "Genes", 1) == [1]
+
+
 def test_a_process_without_a_console(monkeypatch):
     monkeypatch.setattr(sys, "stderr", None)
     assert _parallel.parallel_map(abs, [-3], n_jobs=1, progress="Genes") == [3]
