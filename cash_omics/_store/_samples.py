@@ -83,17 +83,12 @@ def _plain_columns(obs: pd.DataFrame) -> pd.DataFrame:
         if is_numeric_dtype(column) and not is_bool_dtype(column) and column.dtype.kind != "c":
             columns[str(name)] = column.to_numpy(np.float64, na_value=np.nan)
             continue
-        values = column.to_numpy(object)
-        labels = [None if gap else str(value) for value, gap in zip(values, pd.isna(values), strict=True)]
-        found = set(labels) - {None}
-        order = map(str, column.array.categories) if column.dtype == "category" else natsorted(found)
-        code_of = {level: code for code, level in enumerate(x for x in dict.fromkeys(order) if x in found)}
+        labels = column.astype(object).map(str, na_action="ignore")
+        found = set(labels.dropna())
+        order = map(str, column.cat.categories) if column.dtype == "category" else natsorted(found)
+        levels = pd.Index([level for level in dict.fromkeys(order) if level in found], dtype=object)
         if found:
-            codes, levels = (
-                [code_of.get(label, -1) for label in labels],
-                pd.Index(texts(code_of), dtype=object),
-            )
-            columns[str(name)] = pd.Categorical.from_codes(codes, levels)
+            columns[str(name)] = pd.Categorical.from_codes(levels.get_indexer(labels), levels)
     return pd.DataFrame(columns, index=pd.Index(texts(map(str, obs.index)), dtype=object))
 
 

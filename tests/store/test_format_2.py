@@ -72,6 +72,16 @@ def test_everything_comes_back(study, round_trip):
     assert stored.samples("absent") is None
 
 
+def test_strata_keep_the_levels_of_obs_in_its_order(make_bulk):
+    adata = make_bulk(("a", "b"), n_per_group=6, n_genes=300)
+    adata.obs["site"] = ["x", "x", "y", "y"] * 3
+    adata.obs["dose"] = pd.Categorical([None, 1, 2, 30] * 3, [30, 2, 1])
+    co.tl.cash_de(adata, "group", within="site")
+    first, second = (Stored(adata, "cash").samples(site).obs["dose"] for site in "xy")
+    assert first.dropna().tolist() == ["1"] * 3
+    assert second.cat.categories.tolist() == ["30", "2"]
+
+
 def test_a_file_of_this_format_opens_as_it_did():
     folder = Path(__file__).parent / "fixtures"
     adata, recorded = (
