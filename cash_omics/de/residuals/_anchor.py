@@ -16,7 +16,7 @@ from .._normal_equations import NormalEquations
 from .._types import Estimates, GeneTests, LinearModel
 from .._variance_prior import moderate
 from .._whiten import whitened
-from ._coordinates import MAX_SAMPLES, MIN_GENES
+from ._coordinates import MAX_SAMPLES, MIN_GENES, is_complete
 from ._evidence import belief_in_signal, floored, rotation_pvalue
 
 _GENES_PER_DF = 5
@@ -93,7 +93,7 @@ def _with_trend(model: LinearModel, level: Floats) -> Estimates:
 
 def _coordinates(model: LinearModel) -> _Coordinates | None:
     n_samples, rank = model.design.matrix.shape
-    usable = np.isnan(model.values).sum(axis=1) == 0
+    usable = is_complete(model.values)
     if n_samples > MAX_SAMPLES or usable.sum() < max(MIN_GENES, _GENES_PER_DF * (n_samples - rank)):
         return None
     model, basis = model if usable.all() else model.of_genes(usable), Basis(model.design)

@@ -11,7 +11,7 @@ from ...core import z_to_t
 from .._basis import Basis
 from .._types import LinearModel
 from .._variance_prior import moderate
-from ._coordinates import MAX_SAMPLES, MIN_GENES
+from ._coordinates import MAX_SAMPLES, MIN_GENES, exceeds_round_off, is_complete
 
 BAND_EDGES = np.linspace(-6, 6, 49)
 _N_ROTATIONS = 100
@@ -52,13 +52,13 @@ def _measure(model: LinearModel) -> Correlation | None:
     def unexplained(rows: Floats) -> Floats:
         return rows - basis.expand(basis.project(rows))
 
-    if not (complete := np.isnan(model.values).sum(axis=1) == 0).all():
+    if not (complete := is_complete(model.values)).all():
         model = model.of_genes(complete)
     residuals = unexplained(model.values)
     if model.weights is not None:  # so that a shallow sample does not dominate
         residuals = unexplained(residuals * np.sqrt(model.weights))
     squares = np.vecdot(residuals, residuals)
-    if not (varies := squares > 1e-20 * np.vecdot(model.values, model.values)).all():
+    if not (varies := exceeds_round_off(squares, model.values)).all():
         residuals, squares = residuals[varies], squares[varies]
     if (n_genes := len(squares)) < MIN_GENES:
         return None
