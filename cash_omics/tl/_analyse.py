@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from threading import Lock
-from typing import Any
 
 from .. import de
 from .._options import StudyOptions
@@ -12,6 +11,7 @@ from .._parallel import parallel_map
 from .._store import Contrast, Samples
 from .._store._records import Comparison, Shrunk
 from .._study import Study
+from ..de.normalisation._expression import KnownSizes
 from ._cell_tests import CellTests
 from ._findings import first_reasons
 from ._shrink import ShrinkOptions, shrink
@@ -43,7 +43,7 @@ def analyse_study(
     n_offered = len(study.genes) if study.mask is None else study.mask.sum()
     shown = _ShownSamples(study)
     # The models of a stratum's groups against the rest can share its normalisation.
-    known_sizes: dict[str | None, dict[Any, Any]] = {within: {} for within in study.strata}
+    known_sizes: dict[str | None, KnownSizes] = {within: {} for within in study.strata}
 
     def complete(
         job: tuple[Comparison, _Pending | de.DesignError],
@@ -93,7 +93,7 @@ def analyse_study(
 
 
 def _fit_samples(
-    study: Study, batch: list[Comparison], options: StudyOptions, known_sizes: dict[Any, Any], *, n_jobs: int
+    study: Study, batch: list[Comparison], options: StudyOptions, known_sizes: KnownSizes, *, n_jobs: int
 ) -> dict[Comparison, _Pending | de.DesignError]:
     outcomes = study.designs(batch)
     designs = {comparison: x for comparison, x in outcomes.items() if isinstance(x, de.Design)}

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._store import Contrast
 from .._store._records import Comparison, Shrunk
-from ..de import benjamini_hochberg
+from ..core._step_up import count_rejections
+from ._diagnostics import USUAL_FDR
 
 _LOGGER = logging.getLogger("cash_omics")
-_FDR = 0.1
 _COMPARISONS_SHOWN = 5
 
 
@@ -39,8 +39,9 @@ def log_run(
 
 def _line(comparison: Comparison, shrunk: Shrunk, contrast: Contrast) -> str:
     sizes = "" if np.isnan(contrast.n_group) else f" ({contrast.n_group:,.0f} v {contrast.n_reference:,.0f})"
-    n_bh = np.sum(benjamini_hochberg(shrunk.tests.pvalue) <= _FDR)
+    n_bh = count_rejections(shrunk.tests.pvalue, USUAL_FDR)
+    n_cash = np.sum(shrunk.fit.qvalue <= USUAL_FDR)
     return (
-        f"{comparison}{sizes}: {np.sum(shrunk.fit.qvalue <= _FDR):,} of {shrunk.tests.tested.sum():,} genes "
-        f"at q <= {_FDR} by the {shrunk.diagnostics.method} fit (BH: {n_bh:,})"
+        f"{comparison}{sizes}: {n_cash:,} of {shrunk.tests.tested.sum():,} genes "
+        f"at q <= {USUAL_FDR} by the {shrunk.diagnostics.method} fit (BH: {n_bh:,})"
     )

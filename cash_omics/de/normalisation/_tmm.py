@@ -62,7 +62,7 @@ def _trimmed_mean_ratios(samples: Floats, totals: Floats, baseline: Floats, base
         ratio = np.log2(share / baseline_share)
         abundance = np.log2(share) + np.log2(baseline_share)
         kept = _central(ratio, n_absent, _RATIO_TRIM) & _central(abundance, n_absent, _ABUNDANCE_TRIM)
-        kept &= ~absent
+        # An absent gene has infinite variance, and so no weight.
         weights = kept / ((1 - share) / samples + (1 - baseline_share) / baseline)
         ratio[absent] = 0.0
         means = np.vecdot(weights, ratio) / weights.sum(axis=1)
